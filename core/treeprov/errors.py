@@ -1,0 +1,45 @@
+"""The errors that users are meant to see, and helpers that word them."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+
+class TreeprovError(Exception):
+    """A failure with a message for the user: what is wrong, where, and what to do about it."""
+
+    exit_status = 1
+
+
+class InputError(TreeprovError, ValueError):
+    """Bad usage, data or query."""
+
+    exit_status = 2
+
+
+class LimitError(TreeprovError):
+    """The work was refused at a limit on states, memory, time or output."""
+
+    exit_status = 3
+
+
+class PluginError(InputError):
+    """The installed plugins contradict each other or the hooks."""
+
+
+class TreeprovWarning(UserWarning):
+    """Something was understood, but may not be what the user meant."""
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """The names with commas between them, cut short after `most`."""
+    shown = list(islice(names, most + 1))
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "") or "none"
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence, after a space, that offers the known names nearest to `name`; or nothing."""
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in islice(known, 50_000)}
+    near = difflib.get_close_matches(name.casefold(), by_folded, n=3)
+    return f" Did you mean {' or '.join(repr(by_folded[n]) for n in near)}?" if near else ""

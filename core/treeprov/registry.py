@@ -1,0 +1,95 @@
+"""Finds the installed plugins, and their semirings, frontends, readers and backends by name."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+import pluggy
+
+from treeprov import hookspecs
+from treeprov.errors import InputError, PluginError, TreeprovWarning, did_you_mean, listing
+
+Kind = Literal["semirings", "frontends", "readers", "backends"]
+KINDS: tuple[Kind, ...] = ("semirings", "frontends", "readers", "backends")
+_NOUNS = {"semirings": "semiring", "frontends": "language", "readers": "format", "backends": "task"}
+
+
+@cache
+def _manager() -> pluggy.PluginManager:
+    manager = pluggy.PluginManager("treeprov")
+    manager.add_hookspecs(hookspecs)
+    for entry in entry_points(group="treeprov"):
+        name = f"{entry.name} ({entry.value})"
+        try:
+            manager.register(entry.load(), name)
+            manager.check_pending()
+        except Exception as error:
+            if manager.has_plugin(name):
+                manager.unregister(name=name)
+            _warn_of(name, error)
+    return manager
+
+
+def _warn_of(plugin: str, error: Exception) -> None:
+    message = f"the plugin {plugin} is skipped, as it failed to load: {error!r}"
+    warnings.warn(message, TreeprovWarning, stacklevel=2)
+
+
+@cache
+def _offers(kind: Kind) -> dict[str, list[tuple[str, Any]]]:
+    offers: dict[str, list[tuple[str, Any]]] = {}
+    for hook in getattr(_manager().hook, f"treeprov_{kind}").get_hookimpls():
+        try:
+            named = [(item.name, item) for item in hook.function()]
+        except Exception as error:
+            _warn_of(hook.plugin_name, error)
+            continue
+        for name, item in named:
+            offers.setdefault(name, []).append((hook.plugin_name, item))
+    return offers
+
+
+def register(plugin: object, name: str | None = None) -> None:
+    """Add a plugin that has no entry point: a module or an object with hook implementations."""
+    try:
+        _manager().register(plugin, name)
+    except (ValueError, pluggy.PluginValidationError) as error:
+        raise PluginError(f"cannot register the plugin: {error}") from None
+    _offers.cache_clear()
+
+
+def unregister(plugin: object) -> None:
+    """Remove a plugin that `register` added."""
+    _manager().unregister(plugin)
+    _offers.cache_clear()
+
+
+def available(kind: Kind) -> Mapping[str, Any]:
+    """Everything of one kind, by name. Use `find` to pick one: it notices contested names."""
+    return {name: offers[0][1] for name, offers in _offers(kind).items()}
+
+
+def provider(kind: Kind, name: str) -> str:
+    """The name of the plugin that offers this."""
+    find(kind, name)
+    return _offers(kind)[name][0][0]
+
+
+def find(kind: Kind, name: str) -> Any:
+    """The one thing of this kind and name, or an error that lists those there are."""
+    offers, noun = _offers(kind), _NOUNS[kind]
+    if name not in offers:
+        raise InputError(
+            f"unknown {noun} {name!r}.{did_you_mean(name, offers)} "
+            f"Installed: {listing(sorted(offers), 30)}."
+        )
+    if len(offers[name]) > 1:
+        plugins = " and ".join(plugin for plugin, _ in offers[name])
+        raise PluginError(
+            f"the plugins {plugins} both offer a {noun} called {name!r}. Rename or uninstall one."
+        )
+    return offers[name][0][1]

@@ -1,0 +1,6 @@
+"""Text in and out: decoding files, scanning queries, and writing safely."""
+
+from treeprov.text.output import atomic_path, spreadsheet_text
+from treeprov.text.scanner import MAX_NESTING, Scanner, Source, Token
+
+__all__ = ["MAX_NESTING", "Scanner", "Source", "Token", "atomic_path", "spreadsheet_text"]
