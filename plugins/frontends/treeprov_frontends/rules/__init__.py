@@ -1,0 +1,51 @@
+"""ProbLog's rule language, which the `ucq` and `datalog` frontends share."""
+
+from treeprov_frontends.rules.arithmetic import compare, evaluate, number
+from treeprov_frontends.rules.parser import parse_program
+from treeprov_frontends.rules.syntax import (
+    FALSE,
+    TRUE,
+    And,
+    Arithmetic,
+    Atom,
+    Comparison,
+    Expression,
+    Fact,
+    Goal,
+    Head,
+    Not,
+    Or,
+    Program,
+    Rule,
+    Statement,
+    Term,
+    Variable,
+    atoms_in,
+    variables_in,
+)
+
+__all__ = [
+    "FALSE",
+    "TRUE",
+    "And",
+    "Arithmetic",
+    "Atom",
+    "Comparison",
+    "Expression",
+    "Fact",
+    "Goal",
+    "Head",
+    "Not",
+    "Or",
+    "Program",
+    "Rule",
+    "Statement",
+    "Term",
+    "Variable",
+    "atoms_in",
+    "compare",
+    "evaluate",
+    "number",
+    "parse_program",
+    "variables_in",
+]

@@ -1,0 +1,161 @@
+"""The syntax tree of a function-free ProbLog program.
+
+A constant is its text, without quotes. Each `offset` is a place in the program's `source`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+import attrs
+
+from treeprov.text import Source
+
+
+class Variable(NamedTuple):
+    """A variable. Each `_` is a different one, told apart by its `serial`."""
+
+    name: str
+    serial: int = 0
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Term: TypeAlias = Variable | str
+
+
+class Arithmetic(NamedTuple):
+    """An operator or a numeric function, such as `+` or `abs`, with its operands."""
+
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+Expression: TypeAlias = Term | Arithmetic
+
+
+class Atom(NamedTuple):
+    """A relation applied to terms."""
+
+    relation: str
+    arguments: tuple[Term, ...]
+    offset: int = 0
+
+    def __str__(self) -> str:
+        inside = ",".join(map(str, self.arguments))
+        return f"{self.relation}({inside})" if self.arguments else self.relation
+
+
+class Comparison(NamedTuple):
+    r"""A built-in test, in one spelling for each meaning.
+
+    `=`, `==` and `!=` compare the texts of two terms; only `=` binds a variable. `<`, `<=`, `>`
+    and `>=` order numbers as numbers and the rest as text. `=:=` and `=\=` compare numbers, and
+    `is` gives its left side the value of its right.
+    """
+
+    operator: str
+    left: Expression
+    right: Expression
+    offset: int = 0
+
+
+@attrs.frozen
+class Not:
+    """The goal has no solution."""
+
+    goal: Goal
+    offset: int = 0
+
+
+@attrs.frozen
+class And:
+    """All of the goals. None of them is itself an `And`."""
+
+    goals: tuple[Goal, ...]
+
+
+@attrs.frozen
+class Or:
+    """Any of the goals. None of them is itself an `Or`."""
+
+    goals: tuple[Goal, ...]
+
+
+Goal: TypeAlias = Atom | Comparison | Not | And | Or
+TRUE = And(())
+FALSE = Or(())
+
+
+class Fact(NamedTuple):
+    """A clause of one ground atom, with the probability that it states, if any."""
+
+    relation: str
+    arguments: tuple[str, ...]
+    probability: Fraction | None
+    offset: int
+
+
+class Head(NamedTuple):
+    """An atom that a rule derives. Its probability is an expression if it has variables."""
+
+    atom: Atom
+    probability: Fraction | Expression | None = None
+
+
+class Rule(NamedTuple):
+    """A clause that is not a `Fact`. Several heads make an annotated disjunction."""
+
+    heads: tuple[Head, ...]
+    body: And
+    offset: int = 0
+
+
+class Statement(NamedTuple):
+    """A `query` or `evidence` line about an atom or its negation, for each solution of `body`."""
+
+    atom: Atom
+    positive: bool = True
+    body: And = TRUE
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """The clauses of each kind, in the order of the text."""
+
+    source: Source
+    facts: tuple[Fact, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    queries: tuple[Statement, ...] = ()
+    evidence: tuple[Statement, ...] = ()
+
+
+def atoms_in(goal: Goal) -> Iterator[Atom]:
+    """The atoms of a goal, negated or not, from left to right."""
+    if isinstance(goal, Atom):
+        yield goal
+    elif isinstance(goal, Not):
+        yield from atoms_in(goal.goal)
+    elif isinstance(goal, And | Or):
+        for part in goal.goals:
+            yield from atoms_in(part)
+
+
+def variables_in(*parts: Goal | Expression | Fraction | None) -> Iterator[Variable]:
+    """Each occurrence of a variable, from left to right."""
+    for part in parts:
+        if isinstance(part, Variable):
+            yield part
+        elif isinstance(part, Atom):
+            yield from variables_in(*part.arguments)
+        elif isinstance(part, Arithmetic):
+            yield from variables_in(*part.operands)
+        elif isinstance(part, Comparison):
+            yield from variables_in(part.left, part.right)
+        elif isinstance(part, Not):
+            yield from variables_in(part.goal)
+        elif isinstance(part, And | Or):
+            yield from variables_in(*part.goals)
