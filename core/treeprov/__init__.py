@@ -4,6 +4,7 @@ from treeprov.errors import InputError, LimitError, PluginError, TreeprovError, 
 from treeprov.hookspecs import hookimpl
 from treeprov.instance import Instance
 from treeprov.options import Option
+from treeprov.semiring import Property, Semiring
 
 __all__ = [
     "InputError",
@@ -11,6 +12,8 @@ __all__ = [
     "LimitError",
     "Option",
     "PluginError",
+    "Property",
+    "Semiring",
     "TreeprovError",
     "TreeprovWarning",
     "hookimpl",
