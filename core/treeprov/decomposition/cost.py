@@ -1,0 +1,54 @@
+"""How the work of an automaton grows with the number of vertices that it must remember."""
+
+from __future__ import annotations
+
+from math import comb
+
+import attrs
+
+from treeprov.errors import InputError
+
+WIDEST = 64
+"""No search looks for bags with more vertices than this; the rest of the graph shares one bag."""
+
+_SIZES = range(WIDEST + 2)
+
+
+@attrs.frozen
+class CostModel:
+    """An automaton's number of `states` for 0, 1, 2... live vertices, and a transition's time.
+
+    Reading an edge takes two transitions for each state, and a join one for each pair of states.
+    With `narrowest`, the width decides, and the cost only says how long to search.
+    """
+
+    states: tuple[float, ...] = attrs.field(repr=False)
+    seconds: float
+    narrowest: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.states and all(count >= 1 for count in self.states) and self.seconds >= 0):
+            raise InputError("a cost model needs at least one state, and seconds of at least 0.")
+
+    @classmethod
+    def exponential(cls, base: float = 3.0, seconds: float = 1e-6) -> CostModel:
+        """For an automaton that remembers one of `base` things about each live vertex."""
+        return cls(tuple(float(min(base, 1e4)) ** size for size in _SIZES), seconds)
+
+    @classmethod
+    def partitions(cls, seconds: float = 1e-8) -> CostModel:
+        """For an automaton that remembers which live vertices are connected.
+
+        Planar graphs allow the Catalan number of partitions, and dense ones the Bell number.
+        Real networks are nearly planar, so this stays nearer to the first.
+        """
+        bell = [1]
+        for size in _SIZES:
+            bell.append(sum(comb(size, k) * count for k, count in enumerate(bell)))
+        catalan = [comb(2 * size, size) / (size + 1) for size in _SIZES]
+        return cls(tuple(catalan[size] ** 0.7 * bell[size] ** 0.3 for size in _SIZES), seconds)
+
+    @classmethod
+    def width(cls) -> CostModel:
+        """For the least width, whatever the joins cost, with a generous search."""
+        return attrs.evolve(cls.exponential(4.0, 1e-6), narrowest=True)
