@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from enum import Flag, auto
 from fractions import Fraction
 from functools import reduce
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 from treeprov.errors import InputError
 
@@ -62,8 +62,7 @@ class Semiring(ABC, Generic[T]):
         kind: type = type(self.one)
         if kind not in (float, int, Fraction):
             raise ValueError(f"{type(self).__name__} defines no parse method")
-        value: T = kind(text)
-        return value
+        return cast(T, kind(text))
 
     def examples(self) -> Sequence[T]:
         """A few values besides zero and one, on which the laws are tested."""

@@ -1,0 +1,33 @@
+"""The natural numbers."""
+
+import re
+
+from treeprov import Semiring
+
+
+class Counting(Semiring[int]):
+    """The number of derivations, where a fact counts as often as its annotation says."""
+
+    name = "counting"
+    zero, one = 0, 1
+
+    def add(self, a: int, b: int) -> int:
+        return a + b
+
+    def mul(self, a: int, b: int) -> int:
+        return a * b
+
+    def parse(self, text: str) -> int:
+        if not (whole := re.fullmatch(r"\s*\+?(\d+)(\.0*)?\s*", text)):
+            raise ValueError("write a whole number, 0 or more")
+        return int(whole[1])
+
+    def examples(self) -> list[int]:
+        return [2, 7, 10**20]
+
+    def text(self, value: int) -> str:
+        if value.bit_length() < 2_000:
+            return str(value)
+        from gmpy2 import mpz  # str() refuses integers of many thousand digits
+
+        return str(mpz(value))

@@ -1,0 +1,14 @@
+"""Degrees of truth, under maximum and the Łukasiewicz conjunction."""
+
+from treeprov_semirings.reals import Degrees
+
+
+class Lukasiewicz(Degrees):
+    """The best degree left once the doubts about a witness's facts are added up."""
+
+    name = "lukasiewicz"
+
+    def mul(self, a: float, b: float) -> float:
+        # Taking the doubt from the lesser degree keeps x × 1 = x exact.
+        left = a - (1.0 - b) if a < b else b - (1.0 - a)
+        return left if left > 0.0 else 0.0

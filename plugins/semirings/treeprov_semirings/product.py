@@ -1,0 +1,56 @@
+"""Two semirings side by side."""
+
+from typing import TypeVar
+
+from treeprov import Property, Semiring
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+class Product(Semiring[tuple[A, B]]):
+    """Pairs, added and multiplied in each component. It has the properties that both have.
+
+    A cell gives the two components as `3;secret`; without a semicolon, both read all of it.
+
+    >>> from treeprov_semirings import Security, Tropical
+    >>> both = Product(Tropical(), Security())
+    >>> both.text(both.mul(both.parse("3;secret"), both.parse("4;public")))
+    '(7, secret)'
+    """
+
+    def __init__(self, first: Semiring[A], second: Semiring[B], name: str | None = None) -> None:
+        self.first, self.second = first, second
+        self.name = name or f"{first.name}*{second.name}"
+        self.zero, self.one = (first.zero, second.zero), (first.one, second.one)
+        for each in Property:
+            if first.has(each) and second.has(each):
+                self.properties |= each
+
+    def add(self, a: tuple[A, B], b: tuple[A, B]) -> tuple[A, B]:
+        return self.first.add(a[0], b[0]), self.second.add(a[1], b[1])
+
+    def mul(self, a: tuple[A, B], b: tuple[A, B]) -> tuple[A, B]:
+        return self.first.mul(a[0], b[0]), self.second.mul(a[1], b[1])
+
+    def parse(self, text: str) -> tuple[A, B]:
+        left, semicolon, right = text.partition(";")
+        return self.first.parse(left), self.second.parse(right if semicolon else left)
+
+    def examples(self) -> list[tuple[A, B]]:
+        firsts = [self.first.zero, self.first.one, *self.first.examples()[:2]]
+        seconds = [self.second.zero, self.second.one, *self.second.examples()[:2]]
+        return [(a, b) for a in firsts for b in seconds]
+
+    def variable(self, name: str) -> tuple[A, B]:
+        return self.first.variable(name), self.second.variable(name)
+
+    @property
+    def symbolic(self) -> bool:
+        return self.first.symbolic or self.second.symbolic
+
+    def text(self, value: tuple[A, B]) -> str:
+        return f"({self.first.text(value[0])}, {self.second.text(value[1])})"
+
+    def equal(self, a: tuple[A, B], b: tuple[A, B]) -> bool:
+        return self.first.equal(a[0], b[0]) and self.second.equal(a[1], b[1])
