@@ -1,7 +1,13 @@
 """ProbLog's rule language, which the `ucq` and `datalog` frontends share."""
 
-from treeprov_frontends.rules.arithmetic import compare, evaluate, number
-from treeprov_frontends.rules.parser import parse_program
+from treeprov_frontends.rules.arithmetic import (
+    TooLargeError,
+    compare,
+    evaluate,
+    number,
+    number_text,
+)
+from treeprov_frontends.rules.parser import ROUNDING, parse_program
 from treeprov_frontends.rules.syntax import (
     FALSE,
     TRUE,
@@ -26,6 +32,7 @@ from treeprov_frontends.rules.syntax import (
 
 __all__ = [
     "FALSE",
+    "ROUNDING",
     "TRUE",
     "And",
     "Arithmetic",
@@ -41,11 +48,13 @@ __all__ = [
     "Rule",
     "Statement",
     "Term",
+    "TooLargeError",
     "Variable",
     "atoms_in",
     "compare",
     "evaluate",
     "number",
+    "number_text",
     "parse_program",
     "variables_in",
 ]

@@ -38,7 +38,7 @@ def number_text(value: Number) -> str:
     """The constant for a number: a whole number, a decimal if one is exact, or else `n/d`."""
     if value.denominator == 1:
         return str(value)
-    decimal = repr(float(value)) if abs(value) < 10**15 else "0"
+    decimal = repr(float(value)) if -(10**15) < value < 10**15 else "0"
     return decimal if Fraction(decimal) == value else str(value)
 
 

@@ -33,7 +33,11 @@ from treeprov_frontends.rules.terms import PLAIN_FACT, Node, TermReader
 _SPELLINGS = {
     **{name: name for name in ("=", "==", "!=", "<", "<=", ">", ">=", "=:=", "=\\=", "is")},
     **dict.fromkeys(("\\=", "\\==", "<>"), "!="),
-    **{"=<": "<=", "@<": "<", "@=<": "<=", "@>": ">", "@>=": ">="},
+    "=<": "<=",
+    "@<": "<",
+    "@=<": "<=",
+    "@>": ">",
+    "@>=": ">=",
 }
 _TRUTHS: dict[str, Goal] = {"true": TRUE, "fail": FALSE, "false": FALSE}
 _HIGHER_ORDER = {"findall", "all", "bagof", "setof", "forall", "call", "once", "subquery"}
