@@ -2,7 +2,7 @@
 
 from treeprov.errors import InputError, LimitError, PluginError, TreeprovError, TreeprovWarning
 from treeprov.hookspecs import hookimpl
-from treeprov.instance import Instance
+from treeprov.instance import Instance, load
 from treeprov.options import Option
 from treeprov.semiring import Property, Semiring
 
@@ -17,4 +17,5 @@ __all__ = [
     "TreeprovError",
     "TreeprovWarning",
     "hookimpl",
+    "load",
 ]

@@ -1,5 +1,29 @@
 """Relations, facts, and how they are uncertain."""
 
-from treeprov.instance.model import NULL, Column, Conditions, Instance, Probabilities, Relation
+from treeprov.instance.columns import NULL, Column, cell_text, numbered_columns
+from treeprov.instance.conditions import parse_condition
+from treeprov.instance.loading import LOAD_OPTIONS, load
+from treeprov.instance.model import Conditions, Instance, Relation
+from treeprov.instance.probabilities import Probabilities, parse_probability
+from treeprov.instance.reader import DataFile, Reader
+from treeprov.instance.tables import Graph, Table, is_header
 
-__all__ = ["NULL", "Column", "Conditions", "Instance", "Probabilities", "Relation"]
+__all__ = [
+    "LOAD_OPTIONS",
+    "NULL",
+    "Column",
+    "Conditions",
+    "DataFile",
+    "Graph",
+    "Instance",
+    "Probabilities",
+    "Reader",
+    "Relation",
+    "Table",
+    "cell_text",
+    "is_header",
+    "load",
+    "numbered_columns",
+    "parse_condition",
+    "parse_probability",
+]

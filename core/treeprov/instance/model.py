@@ -6,52 +6,25 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
 
-from treeprov.arrays import Bools, Floats, Ints
+from treeprov.arrays import Bools, Ints
 from treeprov.errors import InputError, did_you_mean, listing
 from treeprov.gates import BooleanCircuit
+from treeprov.instance.annotating import annotation_column, column_names
+from treeprov.instance.columns import NULL as NULL
+from treeprov.instance.columns import Column as Column
+from treeprov.instance.columns import find_name, numbered_columns
+from treeprov.instance.names import FactNames, summarize
+from treeprov.instance.probabilities import Probabilities as Probabilities
+from treeprov.text import normalized
 
 if TYPE_CHECKING:
     from treeprov.query import Query
-
-NULL = -1
-
-
-@attrs.frozen(eq=False)
-class Column:
-    """Texts that repeat: cell i is `values[codes[i]]`, or empty where the code is `NULL`."""
-
-    codes: Ints
-    values: Sequence[str]
-
-    def __getitem__(self, row: int) -> str | None:
-        code = self.codes[row]
-        return None if code == NULL else self.values[code]
-
-
-@attrs.frozen(eq=False)
-class Probabilities:
-    """Exact probabilities: entry i is `values[codes[i]]`, or unstated where the code is `NULL`."""
-
-    codes: Ints
-    values: Sequence[Fraction]
-
-    def __len__(self) -> int:
-        return len(self.codes)
-
-    def __getitem__(self, index: int) -> Fraction:
-        code = self.codes[index]
-        return Fraction(1) if code == NULL else self.values[code]
-
-    def floats(self) -> Floats:
-        """The rows (1 − p, p), each number rounded from its exact value. Unstated means 1."""
-        ratios = ((p.numerator, p.denominator) for p in self.values)
-        table = np.array([*(((d - n) / d, n / d) for n, d in ratios), (0.0, 1.0)])
-        return table[self.codes]
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +32,9 @@ class Relation:
     """The facts of one relation: a row of element numbers each, with `NULL` for an empty cell.
 
     A `symmetric` relation is binary and each of its facts holds both ways. `attributes` describe
-    the facts without being arguments. `source` and `lines` say where each was read.
+    the facts without being arguments. `source` and `lines` say where each was read, and
+    `sources` has a file for each fact if they came from several. `key` and `certain` record what
+    `--key` and `--certain` declared.
     """
 
     name: str
@@ -69,6 +44,9 @@ class Relation:
     attributes: Mapping[str, Column] = attrs.field(factory=dict)
     source: str = "the data"
     lines: Ints | None = None
+    key: tuple[str, ...] | None = None
+    certain: bool = False
+    sources: Column | None = None
 
     def __len__(self) -> int:
         return len(self.arguments)
@@ -80,8 +58,25 @@ class Relation:
 
     def place(self, row: int) -> str:
         """Where a fact was read, for a message."""
-        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{self.source}, {where}"
+        return place_of(self.source if self.sources is None else self.sources[row], self.lines, row)
+
+    def attribute(self, name: str) -> Column | None:
+        """The attribute of this name, case and spaces aside, if there is one."""
+        found = find_name(name, self.attributes)
+        return None if found is None else self.attributes[found]
+
+
+def place_of(source: str | None, lines: Ints | None, row: int) -> str:
+    """A row's place: its line if that is positive, else its number, or the line negated."""
+    line = -row - 1 if lines is None else lines[row]
+    return f"{source}, line {line}" if line > 0 else f"{source}, row {-line}"
+
+
+class Event(NamedTuple):
+    """A declared event: its probability or its definition, and where that was read."""
+
+    meaning: Fraction | str
+    place: str
 
 
 @attrs.frozen(eq=False)
@@ -108,6 +103,9 @@ class Instance:
 
     On a graph, `vertex_facts[e]` is the `node` fact of element e, or `NULL`. An `edge` fact holds
     only where those of both its ends do. `query` is the question that a program brings along.
+
+    `defaulted` marks the facts that `--p` applies to; without it, they are the uncertain facts
+    that have no probability. `events` are those that `condition` attributes may name.
     """
 
     elements: Sequence[str]
@@ -118,6 +116,8 @@ class Instance:
     conditions: Conditions | None = None
     vertex_facts: Ints | None = None
     query: Query | None = None
+    defaulted: Bools | None = attrs.field(default=None, kw_only=True)
+    events: Mapping[str, Event] | None = attrs.field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.uncertain)
@@ -127,17 +127,21 @@ class Instance:
 
     def summary(self) -> str:
         """One line that says what the instance holds."""
-        sizes = (f"{len(r):,} {r.name}/{r.arity}" for r in self.relations.values())
-        return f"{len(self.elements):,} elements; facts: {listing(sizes)}"
+        return summarize(self)
 
     def relation(self, name: str, arity: int | None = None) -> Relation:
         """The relation of this name, or an error that lists what the data has."""
         found = self.relations.get(name)
         if found is not None and arity in (None, found.arity):
             return found
+        if found is not None and arity and not found.columns and not len(found):
+            columns = numbered_columns(arity)
+            return attrs.evolve(found, columns=columns, arguments=np.empty((0, arity), np.int32))
         known = listing(f"{r.name}({', '.join(r.columns)})" for r in self.relations.values())
         if found is None:
             hint = did_you_mean(name, self.relations)
+            if name in ("edge", "node") and self.vertex_facts is None:
+                hint += " A table is a graph if its header, or --columns, starts source,target."
             raise InputError(f"unknown relation {name!r}.{hint} The data has: {known}.")
         raise InputError(f"{name} has arity {found.arity}, not {arity}. The data has: {known}.")
 
@@ -153,24 +157,56 @@ class Instance:
 
     def find_element(self, name: str) -> int | None:
         """The number of the element with this name or, failing that, with this unique label."""
-        return self._element_numbers.get(name)
+        name = normalized(name)
+        found = self._element_numbers.get(name)
+        if found is None and len(labelled := self._labelled.get(name, ())) == 1:
+            return labelled[0]
+        return found
+
+    def knows(self, name: str) -> bool:
+        """Whether an element has this name, or one or more have this label."""
+        return self.find_element(name) is not None or normalized(name) in self._labelled
 
     def element(self, name: str) -> int:
         """As `find_element`, with an error that offers near matches."""
         found = self.find_element(name)
-        if found is None:
-            hint = did_you_mean(name, self.elements) or f" It has {listing(self.elements, 6)}."
-            raise InputError(f"the data has no element {name!r}.{hint}")
-        return found
+        if found is not None:
+            return found
+        if labelled := self._labelled.get(normalized(name)):
+            raise InputError(
+                f"{len(labelled)} vertices have the label {name!r}. Name one by its id: "
+                f"{listing(self.elements[e] for e in labelled)}."
+            )
+        hint = did_you_mean(name, chain(self._labelled, self.elements))
+        hint = hint or f" It has {listing(self.elements, 6)}."
+        raise InputError(f"the data has no element {name!r}.{hint}")
 
     @cached_property
     def fact_names(self) -> Sequence[str]:
-        """The name of each fact."""
-        return [
-            f"{r.name}({','.join(self.elements[e] for e in row)})"
-            for r in self.relations.values()
-            for row in r.arguments.tolist()
-        ]
+        """The name of each fact: its `fact_id`, else `rel(a,b)`, with `#2` on a repeated tuple."""
+        return FactNames(self)
+
+    def block_name(self, block: int) -> str:
+        """What to call a block in a message: its key if it has one, else some of its facts."""
+        facts = np.flatnonzero(self.blocks == block)
+        relation, row = self.locate(int(facts[0]))
+        if relation.key is None:
+            return f"the block of {listing((self.fact_names[f] for f in facts), 3)}"
+        cells = (f"{name} = {self.column(relation, name)[row]!r}" for name in relation.key)
+        return f"the block of {relation.name} with {' and '.join(cells) or 'an empty key'}"
+
+    def column(self, relation: Relation, name: str) -> Column:
+        """An argument or an attribute of a relation, by its exact name."""
+        if name in relation.columns:
+            return Column(relation.arguments[:, relation.columns.index(name)], self.elements)
+        return relation.attributes[name]
+
+    def annotations(self, column: str) -> Column:
+        """The text that each fact has in this column, empty where its relation lacks the column.
+
+        Percentages come as decimals. `p` gives the probability of a fact that has no such cell.
+        """
+        return annotation_column(self, column)
 
     @cached_property
     def failing_ends(self) -> Ints | None:
@@ -192,15 +228,23 @@ class Instance:
             return self._sure_alone
         return self._sure_alone & np.all(self.failing_ends == NULL, axis=1)
 
+    @property
+    def takes_default(self) -> Bools:
+        """Which facts `--p` applies to."""
+        if self.defaulted is None:
+            return self.uncertain & ~self.probabilities.stated
+        return self.defaulted
+
     def whole(self) -> Instance:
         """The same facts, all of them certain."""
         nothing = np.zeros(len(self), dtype=bool)
-        return attrs.evolve(self, uncertain=nothing, blocks=None, conditions=None)
+        return attrs.evolve(
+            self, uncertain=nothing, blocks=None, conditions=None, defaulted=None, events=None
+        )
 
     def settled(self) -> Instance:
         """The same distribution, with the independent facts of probability 1 made certain."""
-        below_one = np.array([*(p != 1 for p in self.probabilities.values), False])
-        varies = below_one[self.probabilities.codes]
+        varies = self.probabilities.below_one()
         if self.blocks is not None:
             varies |= self.blocks != NULL
         return attrs.evolve(self, uncertain=self.uncertain & varies)
@@ -208,7 +252,9 @@ class Instance:
     def require_probabilities(self) -> None:
         """Raise an error that says how to give probabilities, if the data states none."""
         if self.conditions is None and self.uncertain.any() and not self.probabilities.values:
-            raise InputError("no fact has a probability. Give --p, or name a --p-column.")
+            columns = column_names(self, arguments=self.vertex_facts is None)
+            other = f"name a --p-column: {listing(columns, 30)}" if columns else "add a column p"
+            raise InputError(f"no fact has a probability. Give --p, or {other}.")
 
     @cached_property
     def _sure_alone(self) -> Bools:
@@ -223,3 +269,14 @@ class Instance:
     @cached_property
     def _element_numbers(self) -> dict[str, int]:
         return dict(zip(self.elements, range(len(self.elements)), strict=True))
+
+    @cached_property
+    def _labelled(self) -> dict[str, list[int]]:
+        vertices = self.relations.get("node") if self.vertex_facts is not None else None
+        labels = None if vertices is None else vertices.attribute("label")
+        labelled: dict[str, list[int]] = {}
+        if vertices is not None and labels is not None:
+            for code, (vertex,) in zip(labels.codes, vertices.arguments.tolist(), strict=True):
+                if code != NULL:
+                    labelled.setdefault(labels.values[code], []).append(vertex)
+        return labelled

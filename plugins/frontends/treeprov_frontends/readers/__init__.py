@@ -1,1 +1,10 @@
 """The bundled data formats."""
+
+from treeprov import hookimpl
+from treeprov.instance import Reader
+from treeprov_frontends.readers.formats import FORMATS
+
+
+@hookimpl
+def treeprov_readers() -> list[Reader]:
+    return [*FORMATS]

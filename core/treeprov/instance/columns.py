@@ -1,0 +1,186 @@
+"""Columns of text, stored as codes, and how Python values and headers become text."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from numbers import Rational, Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov.arrays import Bools, Ints
+from treeprov.text import normalized
+
+NULL = -1
+_WHOLE_FLOATS_END = 2**53
+_NAMES_OF_NOTHING = ("NoneType", "NAType", "NaTType")
+_COMMA_NUMBER = re.compile(
+    r"[+-]?(\d+|[1-9]\d{0,2}([. \xa0\u202f]\d{3})+)(,\d+)?([eE][+-]?\d+)?(\s?%)?"
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """Texts that repeat: cell i is `values[codes[i]]`, or empty where the code is `NULL`."""
+
+    codes: Ints
+    values: Sequence[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[object]) -> Column:
+        """The column of any Python values. None, NaN and the empty text are empty cells.
+
+        >>> list(Column.of(["a", 7, 0.5, None, 7.0]))
+        ['a', '7', '0.5', None, '7']
+        """
+        items: list[Any] = list(cells)
+        kinds = set(map(type, items))
+        if not kinds <= {str, int, type(None)}:
+            items, kinds = list(map(cell_text, items)), {str}
+        numbers = dict(zip(dict.fromkeys(items), count()))
+        codes = np.fromiter(map(numbers.__getitem__, items), np.int32, len(items))
+        distinct = list(numbers)
+        if kinds == {str} and "" not in numbers and all(map(str.isascii, distinct)):
+            return cls(codes, distinct)
+        return cls(codes, distinct).mapped(cell_text)
+
+    @classmethod
+    def empty(cls, size: int) -> Column:
+        """A column of empty cells."""
+        return cls(np.full(size, NULL, dtype=np.int32), ())
+
+    @classmethod
+    def stacked(cls, columns: Sequence[Column]) -> Column:
+        """The cells of each column in turn."""
+        renumbered, values = share_values(columns)
+        return cls(np.concatenate(renumbered), values)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> str | None:
+        code = self.codes[row]
+        return None if code == NULL else self.values[code]
+
+    @property
+    def filled(self) -> Bools:
+        """Which cells are not empty."""
+        return np.not_equal(self.codes, NULL)
+
+    def first_row(self, code: int) -> int:
+        """The first row that has this code."""
+        return int(np.argmax(self.codes == code))
+
+    def mapped(self, change: Callable[[str], str]) -> Column:
+        """The column with each text changed. A cell whose text becomes "" is empty."""
+        changed = list(map(change, self.values))
+        if changed == self.values and "" not in changed:
+            return self
+        numbers = dict(zip(filter(None, dict.fromkeys(changed)), count()))
+        table = np.array([*(numbers.get(text, NULL) for text in changed), NULL], dtype=np.int32)
+        return Column(table[self.codes], list(numbers))
+
+    def take(self, rows: Ints | Bools | slice) -> Column:
+        """These rows, with only the values that they use, in order of first appearance."""
+        codes, used = by_first_appearance(self.codes[rows], len(self.values))
+        if np.array_equal(used, np.arange(len(self.values))):
+            return Column(codes, self.values)
+        return Column(codes, list(map(self.values.__getitem__, used.tolist())))
+
+    def with_decimal_points(self, *, certainly: bool) -> Column:
+        """The column with 1234.5 for 1.234,5 if it holds only such numbers, else itself.
+
+        Unless commas are `certainly` decimal, a column whose commas may all separate thousands
+        is left as it is.
+        """
+        if not all(map(_COMMA_NUMBER.fullmatch, self.values)):
+            return self
+        if not any("," in v and (certainly or not _THOUSANDS.fullmatch(v)) for v in self.values):
+            return self
+        return self.mapped(lambda text: re.sub(r"[.\s]", "", text).replace(",", "."))
+
+
+def by_first_appearance(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """Codes below `size` renumbered as they first appear, and the old code of each new one."""
+    flat = codes.ravel()
+    first = np.full(size + 1, len(flat), dtype=np.int32)
+    np.minimum.at(first, flat, np.arange(len(flat), dtype=np.int32))
+    is_first = np.zeros(len(flat) + 1, dtype=bool)
+    is_first[first[:size]] = True
+    used = flat[is_first[:-1]]
+    table = np.full(size + 1, NULL, dtype=np.int32)
+    table[used] = np.arange(len(used), dtype=np.int32)
+    return table[codes], used
+
+
+def share_values(columns: Sequence[Column]) -> tuple[list[Ints], Sequence[str]]:
+    """The codes of each column in one list of values, which starts with the first column's."""
+    lists = {id(column.values): column.values for column in columns if len(column.values)}
+    if len(lists) <= 1:
+        return [column.codes for column in columns], next(iter(lists.values()), ())
+    numbers: dict[str, int] = {}
+    tables = {
+        key: np.array([*(numbers.setdefault(v, len(numbers)) for v in values), NULL], np.int32)
+        for key, values in lists.items()
+    }
+    codes = [tables[id(c.values)][c.codes] if len(c.values) else c.codes for c in columns]
+    return codes, list(numbers)
+
+
+def group_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """For each row of a matrix: a number that equal rows share, and how many came before it."""
+    order = np.lexsort(rows.T) if rows.shape[1] else np.arange(len(rows))
+    ordered = rows[order]
+    starts = np.ones(len(rows), dtype=bool)
+    starts[1:] = np.any(ordered[1:] != ordered[:-1], axis=1)
+    numbers = np.cumsum(starts) - 1
+    groups, earlier = np.empty((2, len(rows)), dtype=np.int32)
+    groups[order] = numbers
+    earlier[order] = np.arange(len(rows)) - np.flatnonzero(starts)[numbers]
+    return groups, earlier
+
+
+def cell_text(value: Any) -> str:
+    """The text of a value, or "" for a missing one. A float gives its shortest spelling."""
+    if isinstance(value, str):
+        return normalized(str(value))
+    if type(value).__name__ in _NAMES_OF_NOTHING:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, Rational)):
+        number = float(value)
+        if number.is_integer() and abs(number) < _WHOLE_FLOATS_END:
+            return str(int(number))
+        return str(value) if number == number else ""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, tuple):
+        value = tuple(part.item() if isinstance(part, np.generic) else part for part in value)
+    return normalized(str(value))
+
+
+def folded(name: str) -> str:
+    """The form in which the names of columns are compared: "Fact ID" gives "fact_id"."""
+    return "_".join(normalized(name).casefold().replace("-", " ").split())
+
+
+def find_name(name: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that is spelled so or, failing that, differs only in case and spaces."""
+    candidates = list(names)
+    if name in candidates:
+        return name
+    wanted = folded(name)
+    return next((other for other in candidates if folded(other) == wanted), None)
+
+
+def numbered_columns(size: int) -> tuple[str, ...]:
+    """The names of columns that were given none."""
+    return tuple(f"column{number + 1}" for number in range(size))

@@ -1,0 +1,128 @@
+"""The grammar of conditions: Boolean formulas over events."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from treeprov.errors import did_you_mean
+from treeprov.gates import GateBuilder
+from treeprov.text import Scanner, Source, Token
+
+_NAME = r"\w+(?:[-.:]\w+)*"
+_TOKENS = re.compile(
+    r"(?P<skip>\s+)"
+    r"|(?P<or>(?i:or)(?![-.:]?\w)|\|\|?|∨)|(?P<and>(?i:and)(?![-.:]?\w)|&&?|∧)"
+    r"|(?P<not>(?i:not)(?![-.:]?\w)|[!~¬])|(?P<constant>(?i:true|false)(?![-.:]?\w))"
+    rf"|(?P<name>{_NAME})|(?P<quoted>\"[^\"]*\"|'[^']*')|(?P<symbol><->|->|[()])"
+)
+
+
+class _Cell(Source):
+    """A text whose name already says the line."""
+
+    def describe(self, offset: int, message: str) -> str:
+        first = max(offset - 60, 0)
+        shown = re.sub(r"\s", " ", self.text[first : offset + 40])
+        return f"{self.name}: {message}\n    {shown}\n    {' ' * (offset - first)}^"
+
+
+def parse_condition(
+    text: str,
+    gates: GateBuilder,
+    events: Mapping[str, int] | None = None,
+    place: str = "condition",
+) -> int:
+    """Add the gates of a formula to a builder, and return the last.
+
+    From loose to tight the connectives are `<->`, `->`, `or`, `and` and `not`. `events` has the
+    gate of each event that may be named; without it, every name is an input of the builder.
+    `place` starts the message of an error.
+
+    >>> gates = GateBuilder()
+    >>> outage = parse_condition("storm and not backup", gates)
+    >>> bool(gates.build().evaluate([True, False])[outage])
+    True
+    """
+    parser = _Parser(Scanner(_Cell(text, place), _TOKENS), gates, events)
+    gate = parser.formula()
+    parser.scanner.expect_kind("end", "'and', 'or' or the end of the condition")
+    return gate
+
+
+def events_in(text: str, place: str) -> list[str]:
+    """The events that a formula names."""
+    tokens = Scanner(_Cell(text, place), _TOKENS).tokens
+    return [_event_name(token) for token in tokens if token.kind in ("name", "quoted")]
+
+
+def written_event(name: str) -> str:
+    """An event's name as a formula spells it: in quotes unless it is a plain word."""
+    token = _TOKENS.fullmatch(name)
+    if token and token.lastgroup == "name":
+        return name
+    return f"'{name}'" if '"' in name else f'"{name}"'
+
+
+def _event_name(token: Token) -> str:
+    return token.text[1:-1] if token.kind == "quoted" else token.text
+
+
+class _Parser:
+    def __init__(
+        self, scanner: Scanner, gates: GateBuilder, events: Mapping[str, int] | None
+    ) -> None:
+        self.scanner, self.gates, self.events = scanner, gates, events
+
+    def formula(self) -> int:
+        gates, left = self.gates, self._implication()
+        while self.scanner.accept("<->"):
+            sides = [left, self._implication()]
+            left = gates.any_of([gates.all_of(sides), gates.negation(gates.any_of(sides))])
+        return left
+
+    def _implication(self) -> int:
+        sides = [self._disjunction()]
+        while self.scanner.accept("->"):
+            sides[-1:] = self.gates.negation(sides[-1]), self._disjunction()
+        return sides[0] if len(sides) == 1 else self.gates.any_of(sides)
+
+    def _disjunction(self) -> int:
+        operands = [self._conjunction()]
+        while self._accept("or"):
+            operands.append(self._conjunction())
+        return operands[0] if len(operands) == 1 else self.gates.any_of(operands)
+
+    def _conjunction(self) -> int:
+        operands = [self._literal()]
+        while self._accept("and"):
+            operands.append(self._literal())
+        return operands[0] if len(operands) == 1 else self.gates.all_of(operands)
+
+    def _literal(self) -> int:
+        scanner, token = self.scanner, self.scanner.peek()
+        if self._accept("not"):
+            with scanner.nested():
+                return self.gates.negation(self._literal())
+        if scanner.accept("("):
+            with scanner.nested():
+                gate = self.formula()
+            scanner.expect(")")
+            return gate
+        if self._accept("constant"):
+            return (self.gates.all_of if token.text.lower() == "true" else self.gates.any_of)(())
+        if self._accept("name") or self._accept("quoted"):
+            return self._event(token)
+        raise scanner.unexpected("an event, 'not' or '('")
+
+    def _event(self, token: Token) -> int:
+        name = _event_name(token)
+        if self.events is None:
+            return self.gates.input(name)
+        if name not in self.events:
+            hint = did_you_mean(name, self.events) or " Declare it among the events."
+            raise self.scanner.error(token, f"the event {name!r} is not declared.{hint}")
+        return self.events[name]
+
+    def _accept(self, kind: str) -> Token | None:
+        return self.scanner.take() if self.scanner.peek().kind == kind else None

@@ -1,0 +1,187 @@
+"""Declared events, and the circuit that they make with the conditions of facts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
+
+import attrs
+import numpy as np
+
+from treeprov.errors import InputError, did_you_mean, listing
+from treeprov.gates import BooleanCircuit, GateBuilder
+from treeprov.instance.columns import NULL, Column, cell_text, folded
+from treeprov.instance.conditions import events_in, parse_condition
+from treeprov.instance.model import Conditions, Event, Instance
+from treeprov.instance.probabilities import PROBABILITY_COLUMNS, Probabilities
+from treeprov.instance.tables import Table
+from treeprov.monitor import checkpoint
+
+Events = Mapping[str, Event]
+
+
+def events_table(meanings: Mapping[object, object]) -> Table:
+    """The table of a mapping from each event to its probability or its definition."""
+    rows = []
+    for event, meaning in meanings.items():
+        text = cell_text(meaning).strip()
+        is_number = set(text) <= set("0123456789.,/%eE+- ") and not text.startswith(("e", "E"))
+        rows.append((event, text, None) if is_number else (event, None, text))
+    return Table.from_rows("events", ("event", "p", "definition"), rows)
+
+
+def read_events(table: Table) -> Events:
+    """The events of a table with the columns `event`, and `p` or `definition` or both."""
+    found = dict(zip(map(folded, table.header), table.columns, strict=True))
+    stated = next((found[name] for name in PROBABILITY_COLUMNS if name in found), None)
+    if "event" not in found or (stated is None and "definition" not in found):
+        raise InputError(
+            f"{table.source}: events need the columns event, p and definition, but these are "
+            f"{listing(table.header)}. Add or correct the header."
+        )
+    nothing = Column.empty(len(table))
+    probabilities = Probabilities.parse(stated or nothing, table.place)
+    definitions = found.get("definition", nothing)
+    events: dict[str, Event] = {}
+    for row, has_probability in enumerate(probabilities.stated.tolist()):
+        name, definition, place = found["event"][row], definitions[row], table.place(row)
+        if name is None:
+            raise InputError(f"{place}: this event has no name. Give it one.")
+        if name in events:
+            first = events[name].place
+            raise InputError(f"{place}: {name!r} is also declared at {first}. Keep one of them.")
+        if has_probability == (definition is not None):
+            has = "both a probability and" if has_probability else "neither a probability nor"
+            raise InputError(f"{place}: {name!r} has {has} a definition. Give exactly one.")
+        events[name] = Event(definition or probabilities[row], place)
+    return events
+
+
+def joined_events(parts: Sequence[Events | None]) -> Events | None:
+    """The events of all parts, which must agree on those that they share."""
+    if all(part is None for part in parts):
+        return None
+    joined: dict[str, Event] = {}
+    for part in filter(None, parts):
+        for name, event in part.items():
+            if joined.setdefault(name, event).meaning != event.meaning:
+                raise InputError(
+                    f"{event.place}: the event {name!r} means something else at "
+                    f"{joined[name].place}. Rename one of them."
+                )
+    return joined
+
+
+def with_conditions(instance: Instance, events: Events) -> Instance:
+    """The instance with the formulas of its `condition` attributes compiled over these events."""
+    builder = GateBuilder()
+    known, probabilities = _declare(events, builder)
+    gates = np.full(len(instance), NULL, dtype=np.int32)
+    for relation in instance.relations.values():
+        column = relation.attributes.get("condition")
+        if column is None or relation.certain:
+            continue
+        table = np.full(len(column.values) + 1, NULL, dtype=np.int32)
+        codes, rows = np.unique(column.codes, return_index=True)
+        for code, row in zip(codes.tolist(), rows.tolist(), strict=True):
+            checkpoint()
+            if code != NULL:
+                table[code] = _compile(column.values[code], builder, known, relation.place(row))
+        gates[instance.facts_of(relation.name)] = table[column.codes]
+    written = gates != NULL
+    conditions = Conditions(builder.build(), probabilities, gates) if written.any() else None
+    old = instance.conditions
+    if old is not None and np.any((old.gates != NULL) & ~written):
+        both = joined_conditions([(old, len(instance)), (conditions, len(instance))])
+        assert both is not None
+        kept, new = both.gates.reshape(2, -1)
+        conditions = attrs.evolve(both, gates=np.where(written, new, kept))
+    unstated = written & ~instance.probabilities.stated
+    if instance.blocks is not None:
+        unstated &= instance.blocks == NULL
+    return attrs.evolve(
+        instance, conditions=conditions, events=events, uncertain=instance.uncertain & ~unstated
+    )
+
+
+def joined_conditions(parts: Sequence[tuple[Conditions | None, int]]) -> Conditions | None:
+    """The circuits side by side, for the facts of each part in turn; a part comes with its size."""
+    present = [conditions for conditions, _ in parts if conditions is not None]
+    if not present:
+        return None
+    gates, wires, sizes, start = [], [], [], 0
+    for conditions, size in parts:
+        if conditions is None:
+            gates.append(np.full(size, NULL, dtype=np.int32))
+            continue
+        gates.append(np.where(conditions.gates == NULL, NULL, conditions.gates + start))
+        wires.append(conditions.circuit.wires + start)
+        sizes.append(np.diff(conditions.circuit.offsets))
+        start += len(conditions.circuit)
+    names = [conditions.circuit.names for conditions in present]
+    circuit = BooleanCircuit(
+        np.concatenate([conditions.circuit.kinds for conditions in present]),
+        np.append(0, np.cumsum(np.concatenate(sizes))),
+        np.concatenate(wires),
+        names[0] if len(names) == 1 else tuple(_made_distinct(names)),
+    )
+    probabilities = Probabilities.stacked([conditions.probabilities for conditions in present])
+    return Conditions(circuit, probabilities, np.concatenate(gates))
+
+
+def _made_distinct(lists: Sequence[Sequence[str]]) -> Iterator[str]:
+    seen: set[str] = set()
+    for names in lists:
+        for name in names:
+            while name in seen:
+                name += "'"
+            seen.add(name)
+            yield name
+
+
+def _compile(text: str, builder: GateBuilder, known: Mapping[str, int], place: str) -> int:
+    if text in known:
+        return known[text]
+    try:
+        return parse_condition(text, builder, known, place)
+    except InputError:
+        if known:
+            raise
+        raise InputError(
+            f"{place}: the condition {text[:60]!r} names events that are not declared. Declare them "
+            "with --events FILE, or give --plain condition if the column holds no formulas."
+        ) from None
+
+
+def _declare(events: Events, builder: GateBuilder) -> tuple[dict[str, int], Probabilities]:
+    """The gate of every event, and the probabilities of the builder's inputs."""
+    known: dict[str, int] = {}
+    numbers: dict[Fraction, int] = {}
+    codes, uses = [], {}
+    for name, (meaning, place) in events.items():
+        if isinstance(meaning, str):
+            uses[name] = events_in(meaning, place)
+        else:
+            known[name] = builder.input(name)
+            codes.append(numbers.setdefault(meaning, len(numbers)))
+    for name, used in uses.items():
+        for other in used:
+            if other not in events:
+                hint = did_you_mean(other, events) or " Add a row for it."
+                raise InputError(
+                    f"{events[name].place}: the event {other!r} is not declared.{hint}"
+                )
+    try:
+        for name in TopologicalSorter(uses).static_order():
+            checkpoint()
+            meaning, place = events[name]
+            if isinstance(meaning, str):
+                known[name] = parse_condition(meaning, builder, known, place)
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{events[cycle[0]].place}: the definition of {cycle[0]!r} is cyclic: it goes through "
+            f"{listing(cycle)}. Give one of these a probability instead."
+        ) from None
+    return known, Probabilities(np.array(codes, dtype=np.int32), list(numbers))

@@ -1,0 +1,93 @@
+"""The names of facts, and the one-line summary of an instance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.errors import listing
+from treeprov.instance.columns import NULL, group_rows
+from treeprov.instance.probabilities import probability_text
+
+if TYPE_CHECKING:
+    from treeprov.instance.model import Instance, Relation
+
+
+class FactNames(Sequence[str]):
+    """Each fact's `fact_id`, else `rel(a,b)`, with `#2` for the second fact of that tuple."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._earlier: dict[str, Ints] = {}
+
+    def __len__(self) -> int:
+        return len(self._instance)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[fact] for fact in range(len(self))[index]]
+        return self._name(*self._instance.locate(range(len(self))[index]))
+
+    def __iter__(self) -> Iterator[str]:
+        for relation in self._instance.relations.values():
+            for row in range(len(relation)):
+                yield self._name(relation, row)
+
+    def _name(self, relation: Relation, row: int) -> str:
+        ids = relation.attributes.get("fact_id")
+        if ids is not None and (given := ids[row]) is not None:
+            return given
+        if relation.name not in self._earlier:
+            self._earlier[relation.name] = group_rows(relation.arguments)[1]
+        elements = self._instance.elements
+        cells = ["" if e == NULL else elements[e] for e in relation.arguments[row].tolist()]
+        name = f"{relation.name}({','.join(cells)})" if cells else relation.name
+        earlier = self._earlier[relation.name][row]
+        return f"{name}#{earlier + 1}" if earlier else name
+
+
+def summarize(instance: Instance) -> str:
+    """The sizes of the relations, and the probabilities, blocks and events."""
+    others = dict(instance.relations)
+    parts = []
+    if instance.vertex_facts is not None and {"edge", "node"} <= others.keys():
+        edges, vertices = others.pop("edge"), others.pop("node")
+        failing = int(np.count_nonzero(~instance.sure[instance.facts_of("node")]))
+        parts += [
+            f"{'un' * edges.symmetric}directed graph: "
+            + _counted(len(vertices), "vertex", "vertices")
+            + (f" ({failing:,} may fail)" if failing else ""),
+            _counted(len(edges), "edge"),
+        ]
+    if others:
+        sizes = (f"{r.name}/{r.arity} ({_counted(len(r), 'fact')})" for r in others.values())
+        parts.append(listing(sizes, 6))
+    if len(others) == len(instance.relations):
+        parts.append(_counted(len(instance.elements), "element"))
+    if instance.blocks is not None:
+        blocks = np.bincount(instance.blocks[instance.blocks != NULL])
+        parts.append(_counted(int(np.count_nonzero(blocks)), "block"))
+    if instance.conditions is not None:
+        parts.append(_counted(len(instance.conditions.probabilities), "event"))
+    return ", ".join([*parts, *_probability_range(instance)])
+
+
+def _counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def _probability_range(instance: Instance) -> list[str]:
+    probabilities = instance.probabilities
+    stated = instance.uncertain & probabilities.stated
+    if not stated.any():
+        return []
+    facts, rounded = np.flatnonzero(stated), probabilities.floats()[stated, 1]
+    low, high = (
+        probability_text(probabilities[facts[i]]) for i in (rounded.argmin(), rounded.argmax())
+    )
+    without = int(np.count_nonzero(instance.uncertain & ~stated))
+    rest = [f"p = 1 for {_counted(without, 'fact')} without one"] if without else []
+    return [f"p = {low}" if low == high else f"p from {low} to {high}", *rest]

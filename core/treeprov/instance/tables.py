@@ -1,0 +1,128 @@
+"""Tables and graphs as a reader finds them, before any column is given a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov.arrays import Bools, Ints
+from treeprov.errors import InputError
+from treeprov.instance.columns import Column, cell_text, folded, numbered_columns
+from treeprov.instance.model import place_of
+from treeprov.instance.probabilities import PROBABILITY_COLUMNS
+
+DESCRIBING_COLUMNS = (*PROBABILITY_COLUMNS, "fact_id", "condition")
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """Named columns of equal length, which `load` turns into a relation or a graph.
+
+    `source` and `lines` say where each row was read, for messages. `decimal_commas` says that a
+    comma in a number is surely a decimal one, as in a file that semicolons separate.
+
+    >>> len(Table.from_rows("lives", ["person", "city", "p"], [("Ada", "Turin", 0.7)]))
+    1
+    """
+
+    name: str
+    header: tuple[str, ...]
+    columns: tuple[Column, ...]
+    size: int
+    source: str = "the data"
+    lines: Ints | None = None
+    decimal_commas: bool = False
+
+    @classmethod
+    def from_rows(
+        cls,
+        name: str,
+        header: Iterable[object] | None,
+        rows: Iterable[Sequence[object]],
+        source: str | None = None,
+        lines: Sequence[int] | None = None,
+    ) -> Table:
+        """The table of rows of any values. Without a header, columns are `column1`, `column2`…"""
+        body = list(rows)
+        if header is None:
+            header = numbered_columns(len(body[0]) if body else 0)
+        names = tuple(cell_text(title).strip() for title in header)
+        numbers = None if lines is None else np.array(lines, dtype=np.int32)
+        if set(map(len, body)) - {len(names)}:
+            row = next(row for row, cells in enumerate(body) if len(cells) != len(names))
+            raise InputError(
+                f"{place_of(source or name, numbers, row)}: this row has {len(body[row])} cells, "
+                f"not {len(names)}. Give each row a cell for each column."
+            )
+        columns = tuple(Column.of(map(itemgetter(i), body)) for i in range(len(names)))
+        return cls(name, names, columns, len(body), source or name, numbers)
+
+    @classmethod
+    def from_records(
+        cls,
+        name: str,
+        records: Sequence[Mapping[Any, object]],
+        source: str | None = None,
+        lines: Sequence[int] | None = None,
+        leading: Mapping[str, Iterable[object]] | None = None,
+    ) -> Table:
+        """The table with a column for each key of any record, after the `leading` columns."""
+        first = leading or {}
+        keys = dict.fromkeys(chain.from_iterable(records))
+        header = tuple(cell_text(key).strip() for key in (*first, *keys))
+        cells = chain(first.values(), ([record.get(key) for record in records] for key in keys))
+        numbers = None if lines is None else np.array(lines, dtype=np.int32)
+        return cls(
+            name, header, tuple(map(Column.of, cells)), len(records), source or name, numbers
+        )
+
+    def __len__(self) -> int:
+        return self.size
+
+    @property
+    def is_edge_list(self) -> bool:
+        """Whether the first columns are `source` and `target`."""
+        return [folded(name) for name in self.header[:2]] == ["source", "target"]
+
+    def place(self, row: int) -> str:
+        """Where a row was read, for a message."""
+        return place_of(self.source, self.lines, row)
+
+    def take(self, rows: Bools) -> Table:
+        """The table of the marked rows."""
+        if rows.all():
+            return self
+        lines = -1 - np.flatnonzero(rows) if self.lines is None else self.lines[rows]
+        columns = tuple(column.take(rows) for column in self.columns)
+        return attrs.evolve(self, columns=columns, size=len(lines), lines=lines)
+
+    def select(self, positions: Sequence[int]) -> Table:
+        """The table of the columns at these positions."""
+        header = tuple(self.header[i] for i in positions)
+        return attrs.evolve(self, header=header, columns=tuple(self.columns[i] for i in positions))
+
+
+@attrs.frozen(eq=False)
+class Graph:
+    """The first two columns of `edges` are their ends, and the first of `vertices` their ids.
+
+    The other columns are attributes. Without `vertices`, they are the ends of the edges. `directed`
+    is for the edges that have no `Type` attribute of `Directed` or `Undirected`. Under another
+    `name` than "edge", the graph gives only a relation of its edges.
+    """
+
+    edges: Table
+    vertices: Table | None = None
+    directed: bool = False
+    name: str = "edge"
+
+
+def is_header(cells: Iterable[str]) -> bool:
+    """Whether a row has names that mean something to `load`, so that it is surely a header."""
+    names = set(map(folded, cells))
+    return {"source", "target"} <= names or not names.isdisjoint(DESCRIBING_COLUMNS)

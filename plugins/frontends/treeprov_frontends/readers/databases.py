@@ -1,0 +1,148 @@
+"""SQLite and DuckDB databases, which are opened read-only, and Parquet files."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from treeprov import InputError
+from treeprov.instance import NULL, Column, DataFile, Table, cell_text
+from treeprov.monitor import checkpoint
+
+_NUMBERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "FLOAT", "DOUBLE")
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+def read_sqlite(file: DataFile) -> list[Table]:
+    """A table for each table of the database. A `.db` file may also be DuckDB's."""
+    import sqlite3
+
+    with _on_disk(file) as (path, head):
+        if head[8:12] == b"DUCK":
+            return read_duckdb(file)
+        try:
+            with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+                names = database.execute(
+                    "select name from sqlite_master "
+                    "where type = 'table' and substr(name, 1, 7) != 'sqlite_'"
+                ).fetchall()
+                tables = []
+                for (name,) in names:
+                    checkpoint()
+                    rows = database.execute(f"select * from {_quoted(name)}")
+                    header = [column[0] for column in rows.description]
+                    source = f"{file}, table {name}"
+                    tables.append(Table.from_rows(cell_text(name), header, rows, source))
+        except (sqlite3.Error, UnicodeError) as error:
+            raise _unreadable(file, "SQLite database", error) from None
+    return _some(file, tables)
+
+
+def read_duckdb(file: DataFile) -> list[Table]:
+    """A table for each table of the database, named `schema_table` outside the main schema."""
+    import duckdb
+
+    config = {**_OFFLINE, "enable_external_access": False}
+    with _on_disk(file) as (path, head):
+        if head[8:12] != b"DUCK":
+            raise _unreadable(file, "DuckDB database", "it does not start as one")
+        try:
+            with duckdb.connect(str(path), read_only=True, config=config) as database:
+                names = database.execute(
+                    "select schema_name, table_name from duckdb_tables() order by all"
+                ).fetchall()
+                tables = [
+                    _fetch(
+                        database.sql(f"from {_quoted(schema)}.{_quoted(name)}"),
+                        name if schema == "main" else f"{schema}_{name}",
+                        f"{file}, table {name}",
+                    )
+                    for schema, name in names
+                ]
+        except (duckdb.Error, UnicodeError) as error:
+            raise _unreadable(file, "DuckDB database", error) from None
+    return _some(file, tables)
+
+
+def read_parquet(file: DataFile) -> Table:
+    """The table of a Parquet file, without the row numbers that pandas adds."""
+    import glob
+
+    import duckdb
+
+    with _on_disk(file) as (path, _):
+        try:
+            with duckdb.connect(config=_OFFLINE) as database:
+                rows = database.read_parquet(glob.escape(str(path)), hive_partitioning=False)
+                table = _fetch(rows, file.name, str(file))
+        except (duckdb.Error, UnicodeError) as error:
+            raise _unreadable(file, "Parquet file", error) from None
+    return table.select([i for i, n in enumerate(table.header) if n != "__index_level_0__"])
+
+
+def _fetch(rows: Any, name: str, source: str) -> Table:
+    """Numbers come as arrays, and DuckDB spells all else, so that no row is a Python object."""
+    selected = [
+        f"#{i + 1}{'' if str(kind) in _NUMBERS else '::varchar'} as c{i}"
+        for i, kind in enumerate(rows.types)
+    ]
+    arrays = rows.select(", ".join(selected)).fetchnumpy().values()
+    columns = tuple(_column(a, str(kind)) for a, kind in zip(arrays, rows.types, strict=True))
+    header = tuple(cell_text(title).strip() for title in rows.columns)
+    return Table(cell_text(name), header, columns, len(columns[0]), source)
+
+
+def _column(array: Any, kind: str) -> Column:
+    checkpoint()
+    if kind not in _NUMBERS:
+        column = Column.of(array.tolist())
+        if kind.startswith("DECIMAL"):
+            return column.mapped(lambda text: text.rstrip("0").rstrip(".") if "." in text else text)
+        return column.mapped(lambda t: t.removesuffix(" 00:00:00")) if "STAMP" in kind else column
+    distinct, codes = np.unique(np.ma.getdata(array), return_inverse=True)
+    texts = Column.of(distinct if kind == "FLOAT" else distinct.tolist())
+    codes = np.where(np.ma.getmaskarray(array), NULL, texts.codes[codes]).astype(np.int32)
+    return Column(codes, texts.values).take(slice(None))
+
+
+@contextmanager
+def _on_disk(file: DataFile) -> Iterator[tuple[Path, bytes]]:
+    """The path of the file, or of a decompressed copy, and its first bytes."""
+    try:
+        with file.path.open("rb") as stream:
+            head = stream.read(16)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}. Check the path.") from None
+    if not head.startswith(b"\x1f\x8b"):
+        yield file.path.resolve(), head
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy, data = Path(folder, "data.db"), file.bytes()
+        copy.write_bytes(data)
+        yield copy, data[:16]
+
+
+def _quoted(name: str) -> str:
+    return '"' + str(name).replace('"', '""') + '"'
+
+
+def _some(file: DataFile, tables: list[Table]) -> list[Table]:
+    if not tables:
+        raise InputError(f"{file} has no tables. Check that it is the database you mean.")
+    return tables
+
+
+def _unreadable(file: DataFile, kind: str, error: object) -> InputError:
+    reason = str(error).split("\n")[0]
+    return InputError(
+        f"{file} is not a readable {kind}: {reason}. Close the programs that write to it, or give "
+        "its --format."
+    )

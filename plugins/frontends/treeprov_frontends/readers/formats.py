@@ -1,0 +1,31 @@
+"""The readers of tables and graphs. Each imports its parser when it first reads a file."""
+
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+
+from treeprov.instance import DataFile, Graph, Reader, Table
+
+
+class _Format(Reader):
+    def __init__(self, name: str, extensions: str, function: str, description: str) -> None:
+        self.name, self.extensions, self.__doc__ = name, tuple(extensions.split()), description
+        self._module, self._function = function.split(".")
+
+    def read(self, file: DataFile) -> Table | Graph | Iterable[Table]:
+        module = import_module(f"{__package__}.{self._module}")
+        found: Table | Graph | Iterable[Table] = getattr(module, self._function)(file)
+        return found
+
+
+FORMATS: Sequence[Reader] = (
+    _Format("csv", ".csv .txt", "delimited.read_csv", "A table of comma-separated values."),
+    _Format("tsv", ".tsv .tab", "delimited.read_tsv", "A table of tab-separated values."),
+    _Format("xlsx", ".xlsx .xlsm", "workbooks.read_workbook", "An Excel workbook."),
+    _Format("parquet", ".parquet .pq", "databases.read_parquet", "A Parquet table."),
+    _Format("sqlite", ".sqlite .sqlite3 .db", "databases.read_sqlite", "An SQLite database."),
+    _Format("duckdb", ".duckdb .ddb", "databases.read_duckdb", "A DuckDB database."),
+    _Format("graphml", ".graphml", "graphml.read_graphml", "A graph in GraphML."),
+    _Format("gml", ".gml", "gml.read_gml", "A graph in GML."),
+    _Format("gr", ".gr", "edgelists.read_pace", "A graph in the PACE format."),
+    _Format("edges", ".edges .edgelist", "edgelists.read_edges", "A graph, one edge on each line."),
+)

@@ -1,0 +1,127 @@
+"""GraphML, as networkx, igraph, Gephi and yEd write it."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+from xml.parsers import expat
+
+from treeprov import InputError
+from treeprov.instance import DataFile, Graph
+from treeprov.monitor import checkpoint
+from treeprov_frontends.readers.records import Record, Records
+
+_CHARACTERS_AT_ONCE = 1 << 20
+_DRAWING = "<drawing>"
+
+
+def read_graphml(file: DataFile) -> Graph:
+    """The graph of a file. Nested graphs are flattened, and entities are refused."""
+    whole = file.text()
+    text = whole.lstrip()
+    return _Parser(str(file), whole.count("\n", 0, len(whole) - len(text))).parse(text)
+
+
+class _Parser:
+    def __init__(self, source: str, blank_lines: int) -> None:
+        self.records, self.blank_lines = Records(source), blank_lines
+        self.names: dict[str, str] = {}
+        self.defaults: dict[str, Record] = {"node": {}, "edge": {}}
+        self.key: Record = {}
+        self.owners: list[Record] = [{}]
+        self.directed: list[bool] = []
+        self.directions: list[bool] = []
+        self.graphs = 0
+        self.field = ""
+        self.text: list[str] = []
+        self.expat = expat.ParserCreate()
+        self.expat.buffer_text = True
+        self.expat.StartElementHandler = self._start
+        self.expat.EndElementHandler = self._end
+        self.expat.CharacterDataHandler = self.text.append
+        self.expat.EntityDeclHandler = self.expat.SkippedEntityHandler = self._refuse_entity
+
+    def parse(self, text: str) -> Graph:
+        source = self.records.source
+        try:
+            for start in range(0, len(text), _CHARACTERS_AT_ONCE):
+                checkpoint(start / len(text))
+                self.expat.Parse(text[start : start + _CHARACTERS_AT_ONCE])
+            self.expat.Parse("", True)
+        except expat.ExpatError as error:
+            raise InputError(
+                f"{source}, line {error.lineno + self.blank_lines}: this is not well-formed XML "
+                f"({expat.ErrorString(error.code)}). Correct it, or export the graph again."
+            ) from None
+        if not self.graphs:
+            raise InputError(f"{source} has no <graph>. Give its --format if it is not GraphML.")
+        if len(set(self.directions)) > 1:
+            for edge, directed in zip(self.records.edges, self.directions, strict=True):
+                edge["type"] = "directed" if directed else "undirected"
+        return self.records.graph(any(self.directions))
+
+    def _start(self, tag: str, attributes: Record) -> None:
+        self.text.clear()
+        if tag == "data":
+            key = attributes.get("key", "")
+            self.field = self.names.get(key, key)
+            return
+        if self.field:
+            return
+        line = self.expat.CurrentLineNumber + self.blank_lines
+        if tag == "node":
+            self.owners.append(self.defaults[tag].copy())
+            self.records.add_vertex(attributes.get("id", "").strip(), self.owners[-1], line)
+        elif tag == "edge":
+            self._start_edge(attributes, line)
+        elif tag == "graph":
+            self.graphs += not self.directed
+            if self.graphs > 1:
+                self._fail("this is a second graph. Put each graph in a file of its own.")
+            self.directed.append(attributes.get("edgedefault", "").strip().lower() == "directed")
+            self.owners.append({})
+        elif tag == "key":
+            self.key, key = attributes, attributes.get("id", "")
+            drawing = "yfiles.type" in attributes
+            self.names[key] = attributes.get("attr.name", _DRAWING if drawing else key)
+        elif tag == "hyperedge":
+            self._fail("hyperedges are not read. Write them as a table, one column for each end.")
+        elif ":" in tag:
+            self._start(tag.rpartition(":")[2], attributes)
+
+    def _start_edge(self, attributes: Record, line: int) -> None:
+        if not self.directed:
+            self._fail("this edge is outside any <graph>. Move it into one.")
+        own = attributes.get("directed")
+        self.directions.append(self.directed[-1] if own is None else own.lower() in ("true", "1"))
+        record = self.defaults["edge"].copy()
+        if "id" in attributes:
+            record["id"] = attributes["id"]
+        self.owners.append(record)
+        source, target = attributes.get("source", ""), attributes.get("target", "")
+        self.records.add_edge(source.strip(), target.strip(), record, line)
+
+    def _end(self, tag: str) -> None:
+        if tag == "data":
+            if self.field != _DRAWING:
+                self.owners[-1][self.field] = "".join(self.text).strip()
+            self.field = ""
+        elif ":" in tag:
+            self._end(tag.rpartition(":")[2])
+        elif self.field:
+            if tag in ("NodeLabel", "EdgeLabel") and (label := "".join(self.text).strip()):
+                self.owners[-1].setdefault("label", label)
+        elif tag in ("node", "edge", "graph") and len(self.owners) > 1:
+            self.owners.pop()
+            if tag == "graph" and self.directed:
+                self.directed.pop()
+        elif tag == "default" and self.key:
+            for kind, defaults in self.defaults.items():
+                if self.key.get("for", "all") in (kind, "all"):
+                    defaults[self.names[self.key.get("id", "")]] = "".join(self.text).strip()
+
+    def _refuse_entity(self, name: str, *_: object) -> None:
+        self._fail(f"the entity {name!r} is not read. Write its text in its place.")
+
+    def _fail(self, message: str) -> NoReturn:
+        line = self.expat.CurrentLineNumber + self.blank_lines
+        raise InputError(f"{self.records.source}, line {line}: {message}")

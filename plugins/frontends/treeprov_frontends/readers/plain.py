@@ -1,0 +1,137 @@
+"""Splits large regular text into columns with array operations, and no object for each cell."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from treeprov.arrays import Array, Ints
+from treeprov.instance import NULL, Column
+from treeprov.monitor import checkpoint, reserve
+
+_SMALL_TEXT = 2000
+_LONGEST_CELL = 256
+_NEWLINE = ord("\n")
+_MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], dtype=np.uint64)
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_QUOTED = re.compile(r' *"([^"]*)"')
+_NEEDS_CLEANING = np.array([byte <= 32 or byte >= 127 or byte == ord('"') for byte in range(256)])
+
+
+class Split(NamedTuple):
+    """The columns, and for each row its line, counted from 0."""
+
+    columns: tuple[Column, ...]
+    lines: Ints
+
+
+class _Irregular(Exception):
+    """The text needs a real parser."""
+
+
+def split_plain(text: str, delimiter: str, width: int, shared: int = 0) -> Split | None:
+    """The trimmed cells of a text that has `width` of them on each line that is not empty.
+
+    The first `shared` columns get one list of values. The result is None for a text that is small,
+    ragged, or has quotes that do more than surround a cell.
+    """
+    if len(text) < _SMALL_TEXT or not delimiter.isascii() or not width:
+        return None
+    reserve(12 * len(text))
+    data = np.frombuffer(text.encode() + b"\n" + bytes(8), dtype=np.uint8)
+    try:
+        starts, ends, lines = _cell_bounds(data, ord(delimiter), width)
+        columns = []
+        if shared:
+            joint = _encode(data, starts[:, :shared].ravel(), ends[:, :shared].ravel())
+            columns += [Column(joint.codes[i::shared], joint.values) for i in range(shared)]
+        columns += [_encode(data, starts[:, i], ends[:, i]) for i in range(shared, width)]
+    except _Irregular:
+        return None
+    return Split(tuple(columns), lines)
+
+
+def _cell_bounds(data: Array, delimiter: int, width: int) -> tuple[Ints, Ints, Ints]:
+    index = np.int32 if len(data) < 2**30 else np.int64
+    ends = np.flatnonzero((data == delimiter) | (data == _NEWLINE)).astype(index)
+    starts = np.append(index(0), ends[:-1] + 1)
+    closes_line = data[ends] == _NEWLINE
+    blank = closes_line & (starts == ends) & np.append(True, closes_line[:-1])
+    lines = np.flatnonzero(~blank[closes_line]).astype(np.int32)
+    starts, ends, closes_line = starts[~blank], ends[~blank], closes_line[~blank]
+    if not 0 < len(ends) == width * len(lines) or not closes_line[width - 1 :: width].all():
+        raise _Irregular
+    return starts.reshape(-1, width), ends.reshape(-1, width), lines
+
+
+def _encode(data: Array, starts: Ints, ends: Ints) -> Column:
+    """The column of these stretches of bytes, with values in order of first appearance."""
+    checkpoint()
+    sizes = ends - starts
+    longest = int(sizes.max())
+    if longest > _LONGEST_CELL:
+        raise _Irregular
+    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+
+    def word(offset: int) -> Array:
+        kept: Array = words[np.minimum(starts + offset, ends)]
+        kept &= _MASKS[np.clip(sizes - offset, 0, 8)]
+        return kept
+
+    keys = word(0)
+    for offset in range(8, longest, 8):
+        keys *= _MULTIPLIER
+        keys ^= keys >> np.uint64(29)
+        keys += word(offset)
+    codes, firsts = _number(keys)
+    if longest > 8 and len(firsts) < len(codes):
+        # Longer cells were only hashed, so each is compared with the first that has its code.
+        for offset in range(0, longest, 8):
+            part = word(offset)
+            if np.any(part != part[firsts][codes]):
+                raise _Irregular
+    starts, ends = starts[firsts], ends[firsts]
+    values = _texts(data, starts, ends)
+    filled = ends > starts
+    if np.any(filled & (_NEEDS_CLEANING[data[starts]] | _NEEDS_CLEANING[data[ends - 1]])):
+        return Column(codes, values).mapped(_cleaned)
+    if not filled.all():
+        codes = np.where(filled, np.cumsum(filled) - 1, NULL).astype(np.int32)[codes]
+        values.remove("")
+    return Column(codes, values)
+
+
+def _number(keys: Array) -> tuple[Ints, Ints]:
+    """A code for each key, counting distinct keys as they first appear, and those positions."""
+    if np.all(keys == keys[0]):
+        return np.zeros(len(keys), dtype=np.int32), np.zeros(1, dtype=np.int32)
+    order = np.argsort(keys).astype(np.int32)
+    ordered = keys[order]
+    runs = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    first_of_run = np.minimum.reduceat(order, runs)
+    is_first = np.zeros(len(keys), dtype=bool)
+    is_first[first_of_run] = True
+    code_of_run = np.cumsum(is_first, dtype=np.int32)[first_of_run] - 1
+    codes = np.empty(len(keys), dtype=np.int32)
+    codes[order] = np.repeat(code_of_run, np.diff(runs, append=len(keys)))
+    return codes, np.flatnonzero(is_first)
+
+
+def _texts(data: Array, starts: Ints, ends: Ints) -> list[str]:
+    """The texts of stretches that are in order and each followed by a separator."""
+    bounds = np.column_stack([starts, ends + 1]).ravel()
+    inside = np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
+    joined = data[: len(inside)][inside]
+    joined[np.cumsum(ends - starts + 1) - 1] = _NEWLINE
+    texts: list[str] = joined[:-1].tobytes().decode().split("\n")
+    return texts
+
+
+def _cleaned(cell: str) -> str:
+    if not cell.lstrip(" ").startswith('"'):
+        return cell.strip()
+    if quoted := _QUOTED.fullmatch(cell):
+        return quoted[1].strip()
+    raise _Irregular
