@@ -5,7 +5,9 @@ from __future__ import annotations
 from math import comb
 
 import attrs
+import numpy as np
 
+from treeprov.arrays import Floats
 from treeprov.errors import InputError
 
 WIDEST = 64
@@ -29,6 +31,10 @@ class CostModel:
     def __attrs_post_init__(self) -> None:
         if not (self.states and all(count >= 1 for count in self.states) and self.seconds >= 0):
             raise InputError("a cost model needs at least one state, and seconds of at least 0.")
+
+    def table(self, length: int) -> Floats:
+        """The states for fewer than `length` live vertices; the last that is known repeats."""
+        return np.array(self.states, np.float64).take(np.arange(length), mode="clip")
 
     @classmethod
     def exponential(cls, base: float = 3.0, seconds: float = 1e-6) -> CostModel:

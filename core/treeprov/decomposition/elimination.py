@@ -12,13 +12,13 @@ from treeprov.monitor import checkpoint, reserve
 
 
 class Elimination(NamedTuple):
-    """The vertices in `order`, of which the first `count` were removed; and all edges, old and new.
+    """The vertices in `order`, of which the first `removed` are gone; and all edges, old and new.
 
-    The ends of `edges` are places in `order`, the earlier one first.
+    Edge `i` links the places `earlier[i]` and `later[i]` of `order`.
     """
 
     order: Ints
-    count: int  # type: ignore[assignment]
+    removed: int
     earlier: Ints
     later: Ints
 
@@ -31,7 +31,7 @@ class Elimination(NamedTuple):
     def plan(self) -> Plan:
         """The elimination tree, under one bag for all the vertices that were not removed."""
         size = len(self.order)
-        nodes = min(self.count + 1, size)
+        nodes = min(self.removed + 1, size)
         nearest = self.next_neighbours()[:nodes]
         parents = np.minimum(nearest, nodes - 1)
         parents[nearest == size] = parents[-1] = -1
@@ -46,13 +46,13 @@ def eliminate(graph: Graph, widest: int) -> Elimination:
     Degrees up to 2 come first, and removing those is safe: it never raises the least width.
     """
     size, edges = graph.size, graph.edges()
-    capacity = len(edges) + size + widest**2
+    capacity = len(edges) + size + min(widest, size) ** 2 // 4
     while True:
         reserve(48 * capacity)
         ends = np.empty(2 * capacity, np.int32)
         ends[: edges.size] = edges.ravel()
         rank = np.full(size, -1, np.int32)
-        count, arcs = _eliminate(6 * size + 4 * len(edges))(
+        count, arcs = _eliminate(2 * size + 3 * capacity)(
             ends,
             edges.size,
             widest,
@@ -106,7 +106,7 @@ def _eliminate(
             least += 1
         if least > widest:
             return count, arcs
-        if arcs + least * least > len(ends):
+        if arcs + least * (least - 1) > len(ends):
             return -1, arcs
         v = after[size + least]
         _move(v, v, before, after)

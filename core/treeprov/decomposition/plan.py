@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from treeprov.arrays import Bools, Floats, Ints
+from treeprov.decomposition.cost import WIDEST, CostModel
 from treeprov.decomposition.graph import Graph
 from treeprov.decomposition.tree import TreeDecomposition
 from treeprov.kernels import kernel
@@ -25,14 +26,18 @@ class Plan(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A decomposition, its width, and the transitions that an automaton would make on it."""
+    """A decomposition, its width, and the transitions that an automaton would make on it.
+
+    Along a sweep, only the share `novelty` of them is computed: the rest are in tables that recur.
+    """
 
     tree: TreeDecomposition
     width: int
     transitions: float
+    novelty: float | None = None
 
 
-def realize(plan: Plan, graph: Graph, states: Floats) -> Candidate:
+def realize(plan: Plan, graph: Graph, cost: CostModel) -> Candidate:
     """The smallest bags that fit a plan, and their cost. Takes time linear in the bags."""
     nodes = len(plan.parents)
     reserve(4 * plan.room + 32 * nodes)
@@ -43,7 +48,7 @@ def realize(plan: Plan, graph: Graph, states: Floats) -> Candidate:
         plan.parents,
         plan.starts,
         plan.order,
-        states,
+        cost.table(WIDEST + 2),
         offsets,
         vertices,
         np.full(nodes, -1, np.int32),

@@ -6,11 +6,14 @@ from treeprov.arrays import Bools, Ints
 from treeprov.decomposition.cost import WIDEST
 from treeprov.decomposition.graph import Graph
 from treeprov.decomposition.plan import Plan
+from treeprov.decomposition.tree import TreeDecomposition
 from treeprov.kernels import kernel
 
+_SAMPLE = 1000
 
-def sweep(graph: Graph, start: int, widest: int = WIDEST) -> Plan | None:
-    """A path for each component, the first from `start`; or nothing, if wider than `widest`.
+
+def sweep(graph: Graph, start: int) -> Plan | None:
+    """A path for each component, the first from `start`; or nothing, if wider than `WIDEST`.
 
     Each step forgets the live vertex that makes the fewest others live, and of those the oldest.
     From the corner of a grid this moves a diagonal. Takes time linear in the bags.
@@ -21,7 +24,7 @@ def sweep(graph: Graph, start: int, widest: int = WIDEST) -> Plan | None:
         graph.offsets,
         graph.neighbours,
         start,
-        np.empty(widest + 1, np.int32),
+        np.empty(WIDEST + 1, np.int32),
         np.diff(graph.offsets).astype(np.int32),
         np.zeros(graph.size, np.bool_),
         order,
@@ -29,6 +32,21 @@ def sweep(graph: Graph, start: int, widest: int = WIDEST) -> Plan | None:
     )
     starts = np.arange(graph.size + 1, dtype=np.int32)
     return Plan(parents, starts, order, room) if room >= 0 else None
+
+
+def novelty(path: TreeDecomposition) -> float:
+    """The share of a sweep's steps that repeat no earlier step, judged from its middle.
+
+    A step is recognised by how many steps ago each vertex of its bag became live.
+    """
+    first = max(0, len(path) - _SAMPLE) // 2
+    offsets = path.offsets[first : first + _SAMPLE + 1]
+    steps = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    vertices = path.vertices[offsets[0] : offsets[-1]]
+    _, births, vertex = np.unique(vertices, return_index=True, return_inverse=True)
+    ages = steps - steps[births][vertex]
+    signatures = np.add.reduceat((ages + 1) ** 3, offsets[:-1] - offsets[0])
+    return len(set(signatures.tolist())) / len(signatures)
 
 
 @kernel
