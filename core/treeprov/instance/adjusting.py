@@ -18,6 +18,9 @@ from treeprov.instance.probabilities import Probabilities
 
 def with_attribute(instance: Instance, name: str) -> Instance:
     """The instance in which the column of this name describes facts, and is no argument."""
+    if type(instance) is not Instance:
+        # The relations of a document or a tree have a fixed meaning.
+        return instance
     relations = dict(instance.relations)
     gone = np.zeros(len(instance.elements) + 1, dtype=bool)
     for relation in instance.relations.values():
@@ -120,8 +123,8 @@ def check_gaps(instance: Instance) -> None:
         rows = np.flatnonzero(gaps[facts] & np.isin(files, files[stated[facts]]))
         if len(rows) and relation.attributes:
             raise InputError(
-                f"{relation.place(rows[0])}: the probability is empty, though others are filled. Fill it "
-                "in, or give --p for the empty ones (--p 1 if they are sure)."
+                f"{relation.place(rows[0])}: the probability is empty, though others are filled. "
+                "Fill it in, or give --p for the empty ones (--p 1 if they are sure)."
             )
 
 

@@ -61,6 +61,7 @@ def _without_percent_sign(text: str) -> str:
 def _with_probabilities(column: Column, instance: Instance) -> Column:
     """The column, with the fact's probability in each cell that is not a plain decimal."""
     unusable = np.array([*("/" in text or "," in text for text in column.values), True])
+    unusable |= instance.reweighted
     facts = np.flatnonzero(unusable[column.codes] & instance.probabilities.stated)
     stated = instance.probabilities.take(facts)
     texts = Column(stated.codes, [probability_text(p) for p in stated.values]).mapped(str)

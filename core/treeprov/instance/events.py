@@ -14,7 +14,7 @@ from treeprov.gates import BooleanCircuit, GateBuilder
 from treeprov.instance.columns import NULL, Column, cell_text, folded
 from treeprov.instance.conditions import events_in, parse_condition
 from treeprov.instance.model import Conditions, Event, Instance
-from treeprov.instance.probabilities import PROBABILITY_COLUMNS, Probabilities
+from treeprov.instance.probabilities import Probabilities
 from treeprov.instance.tables import Table
 from treeprov.monitor import checkpoint
 
@@ -34,7 +34,7 @@ def events_table(meanings: Mapping[object, object]) -> Table:
 def read_events(table: Table) -> Events:
     """The events of a table with the columns `event`, and `p` or `definition` or both."""
     found = dict(zip(map(folded, table.header), table.columns, strict=True))
-    stated = next((found[name] for name in PROBABILITY_COLUMNS if name in found), None)
+    stated = table.probability_column()
     if "event" not in found or (stated is None and "definition" not in found):
         raise InputError(
             f"{table.source}: events need the columns event, p and definition, but these are "
@@ -149,8 +149,8 @@ def _compile(text: str, builder: GateBuilder, known: Mapping[str, int], place: s
         if known:
             raise
         raise InputError(
-            f"{place}: the condition {text[:60]!r} names events that are not declared. Declare them "
-            "with --events FILE, or give --plain condition if the column holds no formulas."
+            f"{place}: the condition {text[:60]!r} names events that are not declared. "
+            "Declare them with --events FILE, or give --plain condition if the column holds no formulas."
         ) from None
 
 

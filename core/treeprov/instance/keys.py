@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
+from math import lcm
 
 import attrs
 import numpy as np
@@ -13,10 +16,12 @@ from treeprov.arrays import Ints
 from treeprov.errors import InputError, did_you_mean, listing
 from treeprov.instance.columns import NULL, by_first_appearance, find_name, group_rows
 from treeprov.instance.model import Instance, Relation
-from treeprov.instance.probabilities import probability_text
+from treeprov.instance.probabilities import Probabilities, probability_text
 from treeprov.monitor import checkpoint
 
 _ROUNDING = 1e-6
+_FLOAT_ERROR = 1e-14
+_FLOAT_NUMERATOR = 10**12
 
 
 def with_keys(instance: Instance, keys: Iterable[object]) -> Instance:
@@ -50,29 +55,46 @@ def with_blocks(instance: Instance, blocks: Ints) -> Instance:
     return attrs.evolve(instance, blocks=numbers if len(used) else None)
 
 
-def check_blocks(instance: Instance) -> None:
-    """Raise an error if the probabilities in a block sum above 1, unless the data has none."""
+def with_checked_blocks(instance: Instance) -> Instance:
+    """The instance, after checking that no block sums above 1.
+
+    Floats that were divided by their sum can pass 1 in their last digit. That excess is taken off
+    the largest, so that exact results still come from a distribution.
+    """
     blocks, probabilities = instance.blocks, instance.probabilities
     if blocks is None or not (probabilities.values or instance.conditions):
-        return
+        return instance
     facts = np.flatnonzero(blocks != NULL)
-    sums = np.bincount(blocks[facts], probabilities.floats()[facts, 1])
-    facts = facts[sums[blocks[facts]] > 1 - _ROUNDING]
-    facts = facts[np.lexsort((probabilities.codes[facts], blocks[facts]))]
+    floats = probabilities.floats()[:, 1]
+    facts = facts[np.bincount(blocks[facts], floats[facts])[blocks[facts]] > 1 - _ROUNDING]
+    facts = facts[np.lexsort((probabilities.codes[facts], floats[facts], blocks[facts]))]
     starts = np.flatnonzero(np.diff(blocks[facts], prepend=NULL, append=NULL)).tolist()
-    codes, checked = probabilities.codes[facts].tolist(), set()
-    for start, end in pairwise(starts):
-        if (members := tuple(codes[start:end])) in checked:
-            continue
+    codes, lowered = probabilities.codes[facts].tolist(), {}
+
+    @cache
+    def excess(members: tuple[int, ...]) -> tuple[Fraction, bool]:
         checkpoint()
-        checked.add(members)
         numerators: dict[int, int] = {}
-        for code in members:
-            p = 1 if code == NULL else probabilities.values[code]
-            numerators[p.denominator] = numerators.get(p.denominator, 0) + p.numerator
-        total = sum((Fraction(n, d) for d, n in numerators.items()), Fraction(0))
-        if total > 1:
-            raise _overfull(instance, int(facts[start:end].max()), total, NULL in members)
+        has_float = False
+        for code, times in Counter(members).items():
+            n, d = (1, 1) if code == NULL else probabilities.values[code].as_integer_ratio()
+            numerators[d] = numerators.get(d, 0) + n * times
+            has_float |= n > _FLOAT_NUMERATOR
+        common = lcm(*numerators)
+        over = sum(n * (common // d) for d, n in numerators.items()) - common
+        return Fraction(max(over, 0), common), has_float
+
+    for start, end in pairwise(starts):
+        over, has_float = excess(members := tuple(codes[start:end]))
+        if not over:
+            continue
+        if not has_float or over > _FLOAT_ERROR:
+            raise _overfull(instance, int(facts[start:end].max()), 1 + over, NULL in members)
+        lowered[facts[end - 1]] = probabilities[facts[end - 1]] - over
+    if not lowered:
+        return instance
+    new = Probabilities(np.arange(len(lowered), dtype=np.int32), list(lowered.values()))
+    return attrs.evolve(instance, probabilities=probabilities.replaced(np.array([*lowered]), new))
 
 
 def _overfull(instance: Instance, fact: int, total: Fraction, unstated: bool) -> InputError:

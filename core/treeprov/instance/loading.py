@@ -12,12 +12,12 @@ from treeprov.instance import adjusting
 from treeprov.instance.annotating import unknown_column
 from treeprov.instance.building import Builder
 from treeprov.instance.events import Events, events_table, read_events, with_conditions
-from treeprov.instance.keys import check_blocks, with_keys
+from treeprov.instance.keys import with_checked_blocks, with_keys
 from treeprov.instance.merging import merge
 from treeprov.instance.model import Instance
 from treeprov.instance.probabilities import parse_probability
 from treeprov.instance.reader import Layout, Part
-from treeprov.instance.sources import Sources
+from treeprov.instance.sources import Sources, read_table
 from treeprov.instance.tables import Graph, Table
 from treeprov.options import Option, check_options
 
@@ -120,9 +120,7 @@ def load(
     if is_new:
         adjusting.check_gaps(instance)
         adjusting.check_fact_ids(instance)
-    if instance is not parts[0]:
-        check_blocks(instance)
-    return instance
+    return instance if instance is parts[0] else with_checked_blocks(instance)
 
 
 def _instances(parts: Sequence[Part], builder: Builder) -> list[Instance]:
@@ -170,7 +168,4 @@ def _layout(options: Mapping[str, Any]) -> Layout:
 def _events(events: object, encoding: str | None) -> Events:
     if isinstance(events, Mapping):
         return read_events(events_table(events))
-    (table,) = Sources("table", encoding).read([{"events": events}])
-    if not isinstance(table, Table):
-        raise InputError("--events takes a table with the columns event, p and definition.")
-    return read_events(table)
+    return read_events(read_table("events", events, encoding))

@@ -61,6 +61,7 @@ def merge(parts: Sequence[Instance]) -> Instance:
         vertex_facts=None,
         query=queries[0] if queries else None,
         defaulted=np.concatenate([part.takes_default for part in parts])[order],
+        reweighted=any(part.reweighted for part in parts),
         events=joined_events([part.events for part in parts]),
     )
     if not is_graph:
@@ -100,8 +101,8 @@ def _union(pieces: Sequence[Relation]) -> Relation:
             same_arity = other.arity == first.arity
             remedy = "Give --directed, or rename" if same_arity else "Rename"
             raise InputError(
-                f"{first.source} and {other.source} both give the relation {first.name}, but differ "
-                f"in {'direction' if same_arity else 'arity'}. {remedy} one with NAME=path."
+                f"{first.source} and {other.source} both give the relation {first.name}, but "
+                f"differ in {'direction' if same_arity else 'arity'}. {remedy} one with NAME=path."
             )
     attributes = {}
     for name in _distinct(name for piece in pieces for name in piece.attributes):

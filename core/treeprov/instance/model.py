@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
@@ -106,6 +106,7 @@ class Instance:
 
     `defaulted` marks the facts that `--p` applies to; without it, they are the uncertain facts
     that have no probability. `events` are those that `condition` attributes may name.
+    `reweighted` says that `probabilities` no longer come from the `p` attributes.
     """
 
     elements: Sequence[str]
@@ -118,6 +119,7 @@ class Instance:
     query: Query | None = None
     defaulted: Bools | None = attrs.field(default=None, kw_only=True)
     events: Mapping[str, Event] | None = attrs.field(default=None, kw_only=True)
+    reweighted: bool = attrs.field(default=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.uncertain)
@@ -234,6 +236,21 @@ class Instance:
         if self.defaulted is None:
             return self.uncertain & ~self.probabilities.stated
         return self.defaulted
+
+    def with_probabilities(self, p: object) -> Self:
+        """The same facts and worlds with other probabilities; `uncertain` stays as it is.
+
+        `p` is one number for all uncertain facts, a sequence or array with one for each of them,
+        a mapping from the names of some facts and events, or a table (a path or a data frame) with
+        the columns `fact` and `p`.
+
+        >>> from treeprov import load
+        >>> load({"R": ["a", "b"]}, p=0.5).with_probabilities({"R(b)": "1/4"})
+        <Instance: R/1 (2 facts), 2 elements, p from 0.25 to 0.5>
+        """
+        from treeprov.instance.weights import with_probabilities
+
+        return cast(Self, with_probabilities(self, p))
 
     def whole(self) -> Instance:
         """The same facts, all of them certain."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from treeprov.instance.probabilities import probability_text
 
 if TYPE_CHECKING:
     from treeprov.instance.model import Instance, Relation
+
+_ATOM = re.compile(r"([^(]+)\((.*)\)(#\d+|)")
 
 
 class FactNames(Sequence[str]):
@@ -47,6 +50,27 @@ class FactNames(Sequence[str]):
         name = f"{relation.name}({','.join(cells)})" if cells else relation.name
         earlier = self._earlier[relation.name][row]
         return f"{name}#{earlier + 1}" if earlier else name
+
+
+def find_facts(instance: Instance, names: Iterable[str]) -> dict[str, list[int]]:
+    """The facts that each name could mean.
+
+    A name that no fact has may have spaces after its commas, or an undirected edge's ends swapped.
+    """
+    found: dict[str, list[int]] = {name: [] for name in names}
+    for fact, name in enumerate(instance.fact_names):
+        if name in found:
+            found[name].append(fact)
+    others: dict[str, list[str]] = {}
+    for name in (name for name, facts in found.items() if not facts):
+        if atom := _ATOM.fullmatch(name):
+            relation, cells = instance.relations.get(atom[1]), re.split(r"\s*,\s*", atom[2])
+            for order in [cells, cells[::-1]] if relation and relation.symmetric else [cells]:
+                others.setdefault(f"{atom[1]}({','.join(order)}){atom[3]}", []).append(name)
+    for fact, spelling in enumerate(instance.fact_names if others else ()):
+        for name in set(others.get(spelling, ())):
+            found[name].append(fact)
+    return found
 
 
 def summarize(instance: Instance) -> str:

@@ -25,6 +25,7 @@ _NUMBER = re.compile(
 )
 _MANY_VALUES = 1000
 _EXACT_DIGITS = 15
+_SCALE = 10.0**_EXACT_DIGITS
 
 
 def parse_probability(value: object) -> Fraction:
@@ -55,7 +56,7 @@ def parse_probability(value: object) -> Fraction:
 class _Unparsed(Sequence[Fraction]):
     """Valid probabilities whose fractions are made on demand, with their rows (1 − p, p)."""
 
-    written: Sequence[str | Fraction]
+    written: Sequence[str | float | Fraction] | Floats
     rounded: Floats
 
     def __len__(self) -> int:
@@ -65,7 +66,7 @@ class _Unparsed(Sequence[Fraction]):
         if isinstance(index, slice):
             return _Unparsed(self.written[index], self.rounded[index])
         entry = self.written[index]
-        return Fraction(Decimal(entry)) if isinstance(entry, str) else entry
+        return entry if isinstance(entry, Fraction) else Fraction(Decimal(str(entry)))
 
 
 @attrs.frozen(eq=False)
@@ -93,6 +94,15 @@ class Probabilities:
 
         many = _many_decimals(column.values, exact) if len(column.values) > _MANY_VALUES else None
         return cls(column.codes, many or [exact(code) for code in range(len(column.values))])
+
+    @classmethod
+    def of_floats(cls, floats: Floats, place: Callable[[int], str]) -> Probabilities:
+        """The probabilities in an array, each of which means its shortest decimal."""
+        for row in np.flatnonzero(~((floats >= 0) & (floats <= 1)))[:1].tolist():
+            raise InputError(f"{place(row)}: {floats[row]} is outside [0, 1]. Correct it.")
+        p = floats.copy()
+        short = np.rint(p * _SCALE) / _SCALE == p
+        return cls(np.arange(len(p), dtype=np.int32), _Unparsed(p, _rows(p, short, p)))
 
     @classmethod
     def stacked(cls, parts: Sequence[Probabilities]) -> Probabilities:
@@ -139,15 +149,21 @@ class Probabilities:
         if np.array_equal(used, np.arange(len(values))):
             return Probabilities(codes, values)
         if isinstance(values, _Unparsed):
-            written = list(map(values.written.__getitem__, used.tolist()))
+            old = values.written
+            written = old[used] if isinstance(old, np.ndarray) else [old[i] for i in used.tolist()]
             return Probabilities(codes, _Unparsed(written, values.rounded[used]))
         return Probabilities(codes, [values[code] for code in used.tolist()])
 
     def replaced(self, entries: Ints, new: Probabilities) -> Probabilities:
         """A copy that has the entries of `new` at these positions."""
-        positions = np.arange(len(self), dtype=np.int32)
-        positions[entries] = np.arange(len(self), len(self) + len(new), dtype=np.int32)
-        return Probabilities.stacked([self, new]).take(positions)
+        if not len(new):
+            return self
+        kept = np.ones(len(self), dtype=bool)
+        kept[entries] = False
+        both = Probabilities.stacked([self.take(kept), new])
+        codes = np.empty(len(self), dtype=np.int32)
+        codes[kept], codes[entries] = np.split(both.codes, [len(both) - len(new)])
+        return Probabilities(codes, both.values)
 
 
 def probability_text(p: Fraction) -> str:
@@ -173,12 +189,15 @@ def _many_decimals(texts: Sequence[str], exact: Callable[[int], Fraction]) -> _U
     written: list[str | Fraction] = list(texts)
     for code in np.flatnonzero((p <= 0) | (p >= 1)).tolist():
         written[code] = exact(code)
-    # Subtracting a float loses digits near 1, so short decimals are subtracted as integers and
-    # long ones near 1 as decimals. The others are right to 14 digits.
-    scale = 10.0**_EXACT_DIGITS
     lengths = np.fromiter(map(len, texts), np.int32, len(texts))
-    short = (lengths <= _EXACT_DIGITS + 1) & (p >= 0.1)
-    complement = np.where(short, (scale - np.rint(p * scale)) / scale, 1 - p)
-    near_one = np.flatnonzero(~short & (p > 0.99))
-    complement[near_one] = [float(1 - Decimal(texts[code])) for code in near_one.tolist()]
-    return _Unparsed(written, np.column_stack([complement, p]))
+    return _Unparsed(written, _rows(p, (lengths <= _EXACT_DIGITS + 1) & (p >= 0.1), texts))
+
+
+def _rows(p: Floats, short: Bools, written: Sequence[str] | Floats) -> Floats:
+    """The rows (1 − p, p) of decimals, of which the `short` ones have at most 15 places."""
+    # Subtracting a float loses digits near 1, so short decimals are subtracted as integers and
+    # long ones very near 1 as decimals. The others are right to 12 digits.
+    complement = np.where(short, (_SCALE - np.rint(p * _SCALE)) / _SCALE, 1 - p)
+    near_one = np.flatnonzero(~short & (p > 0.9999))
+    complement[near_one] = [float(1 - Decimal(str(written[i]))) for i in near_one.tolist()]
+    return np.column_stack([complement, p])

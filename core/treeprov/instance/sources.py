@@ -40,7 +40,7 @@ class Sources:
 
     format: str | None = None
     encoding: str | None = None
-    layout: Layout = Layout()
+    layout: Layout = attrs.field(factory=Layout)
     events: object = None
 
     def read(self, data: Iterable[object]) -> list[Part]:
@@ -130,6 +130,14 @@ class Sources:
         return names[0]
 
 
+def read_table(name: str, source: object, encoding: str | None = None) -> Table:
+    """The one table of a file or an object, as `--events` and `--weights` take it."""
+    (table,) = Sources("table", encoding).read([{name: source}])
+    if not isinstance(table, Table):
+        raise InputError(f"--{name} takes a table, but {source} is a graph. Give a CSV file.")
+    return table
+
+
 def _readers_of(file: DataFile) -> list[str]:
     readers = registry.available("readers").items()
     wanted = file.extension.lstrip(".")
@@ -159,6 +167,4 @@ def _named(name: str, parts: Sequence[Part]) -> Part:
     part = parts[0] if chosen is None else tables[chosen]
     if isinstance(part, Instance):
         raise InputError(f"{name}= names a table or a graph, and this is neither. Drop the name.")
-    if isinstance(part, Graph):
-        return attrs.evolve(part, name=name)
-    return attrs.evolve(part, name=name)
+    return attrs.evolve(part, name=name)  # type: ignore[misc]

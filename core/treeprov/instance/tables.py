@@ -89,6 +89,11 @@ class Table:
         """Whether the first columns are `source` and `target`."""
         return [folded(name) for name in self.header[:2]] == ["source", "target"]
 
+    def probability_column(self) -> Column | None:
+        """The first column called `p`, `prob` or `probability`."""
+        named = zip(self.header, self.columns, strict=True)
+        return next((column for name, column in named if folded(name) in PROBABILITY_COLUMNS), None)
+
     def place(self, row: int) -> str:
         """Where a row was read, for a message."""
         return place_of(self.source, self.lines, row)

@@ -40,8 +40,8 @@ def read_pace(file: DataFile) -> Graph:
     )
     if len(edges) != promised:
         raise InputError(
-            f"{file}, line {line}: this promises {promised} edges, but {len(edges)} follow. Correct "
-            "the number, or check that the file is whole."
+            f"{file}, line {line}: this promises {promised} edges, but {len(edges)} follow. "
+            "Correct the number, or check that the file is whole."
         )
     reserve(size * _BYTES_PER_VERTEX)
     ids = Column(np.arange(size, dtype=np.int32), list(map(str, range(1, size + 1))))

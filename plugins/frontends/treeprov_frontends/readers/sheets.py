@@ -114,9 +114,10 @@ class Sheet:
                 comment = first.startswith("# ") and (width == 1 or named_later)
                 if not (prose or comment or (named_later and counts[index] < counts[index + 1])):
                     return index
-            elif not (named_later or set_apart or first.startswith("#")):
-                if counts[index] > 1 or first.isidentifier():
-                    return index
+            elif not (named_later or set_apart or first.startswith("#")) and (
+                counts[index] > 1 or first.isidentifier()
+            ):
+                return index
         return len(sample) - 1
 
     def _fitted(self, row: Row, width: int) -> Row | None:
