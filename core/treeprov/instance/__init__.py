@@ -3,7 +3,7 @@
 from treeprov.instance.columns import NULL, Column, cell_text, numbered_columns
 from treeprov.instance.conditions import parse_condition
 from treeprov.instance.loading import LOAD_OPTIONS, load
-from treeprov.instance.model import Conditions, Instance, Relation
+from treeprov.instance.model import Conditions, Event, Instance, Relation
 from treeprov.instance.probabilities import Probabilities, parse_probability
 from treeprov.instance.reader import DataFile, Reader
 from treeprov.instance.tables import Graph, Table, is_header
@@ -14,6 +14,7 @@ __all__ = [
     "Column",
     "Conditions",
     "DataFile",
+    "Event",
     "Graph",
     "Instance",
     "Probabilities",

@@ -191,11 +191,14 @@ def with_stated_probabilities(instance: Instance, columns: Mapping[str, str | No
             continue
         relation, facts = instance.relations[name], instance.facts_of(name)
         stated = _parse(relation, column)
-        conditions = relation.attributes.get("condition")
+        unconditional = ~relation.attributes.get("condition", Column.empty(len(relation))).filled
+        if type(instance) is not Instance:
+            # A document says by itself how the nodes without such a cell are uncertain.
+            filled = stated.stated
+            facts, stated, unconditional = facts[filled], stated.take(filled), unconditional[filled]
         is_vertices = name == "node" and instance.vertex_facts is not None
         variable = not (is_vertices or relation.certain)
         uncertain, defaulted = instance.uncertain.copy(), instance.takes_default.copy()
-        unconditional = True if conditions is None else ~conditions.filled
         uncertain[facts] = (stated.stated | (variable & unconditional)) & (not relation.certain)
         defaulted[facts] = ~stated.stated & variable
         instance = attrs.evolve(

@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from itertools import count, repeat
 from numbers import Rational, Real
+from operator import contains
 from typing import Any
 
 import attrs
@@ -21,6 +22,7 @@ _NAMES_OF_NOTHING = ("NoneType", "NAType", "NaTType")
 _COMMA_NUMBER = re.compile(
     r"[+-]?(\d+|[1-9]\d{0,2}([. \xa0\u202f]\d{3})+)(,\d+)?([eE][+-]?\d+)?(\s?%)?"
 )
+_POINT_NUMBER = re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -45,9 +47,13 @@ class Column:
         numbers = dict(zip(dict.fromkeys(items), count()))
         codes = np.fromiter(map(numbers.__getitem__, items), np.int32, len(items))
         distinct = list(numbers)
-        if kinds == {str} and "" not in numbers and all(map(str.isascii, distinct)):
-            return cls(codes, distinct)
-        return cls(codes, distinct).mapped(cell_text)
+        if {str, int} <= kinds or (str in kinds and not "".join(filter(None, distinct)).isascii()):
+            return cls(codes, distinct).mapped(cell_text)
+        # No two of these values have the same text, so only the empty ones have to go.
+        for empty in sorted((numbers[v] for v in ("", None) if v in numbers), reverse=True):
+            del distinct[empty]
+            codes = np.where(codes == empty, NULL, codes - (codes > empty))
+        return cls(codes, list(map(str, distinct)) if int in kinds else distinct)
 
     @classmethod
     def empty(cls, size: int) -> Column:
@@ -96,8 +102,14 @@ class Column:
         """The column with 1234.5 for 1.234,5 if it holds only such numbers, else itself.
 
         Unless commas are `certainly` decimal, a column whose commas may all separate thousands
-        is left as it is.
+        is left as it is. 1,234.5 leaves no doubt, and loses its comma too.
         """
+        if not any(map(contains, self.values, repeat(","))):
+            return self
+        if all(map(_POINT_NUMBER.fullmatch, self.values)) and any(
+            "," in text and "." in text for text in self.values
+        ):
+            return self.mapped(lambda text: text.replace(",", ""))
         if not all(map(_COMMA_NUMBER.fullmatch, self.values)):
             return self
         if not any("," in v and (certainly or not _THOUSANDS.fullmatch(v)) for v in self.values):

@@ -56,6 +56,17 @@ def events_in(text: str, place: str) -> list[str]:
     return [_event_name(token) for token in tokens if token.kind in ("name", "quoted")]
 
 
+def substituted(text: str, formulas: Mapping[str, str]) -> str:
+    """The formula with these formulas in the place of the events that they define."""
+
+    def replacement(match: re.Match[str]) -> str:
+        token = Token(match.lastgroup or "", match[0], match.start())
+        formula = formulas.get(_event_name(token)) if token.kind in ("name", "quoted") else None
+        return token.text if formula is None else f"({formula})"
+
+    return _TOKENS.sub(replacement, text)
+
+
 def written_event(name: str) -> str:
     """An event's name as a formula spells it: in quotes unless it is a plain word."""
     token = _TOKENS.fullmatch(name)

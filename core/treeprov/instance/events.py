@@ -149,8 +149,8 @@ def _compile(text: str, builder: GateBuilder, known: Mapping[str, int], place: s
         if known:
             raise
         raise InputError(
-            f"{place}: the condition {text[:60]!r} names events that are not declared. "
-            "Declare them with --events FILE, or give --plain condition if the column holds no formulas."
+            f"{place}: the condition {text[:60]!r} names events that are not declared. Give "
+            "--events FILE, or --plain condition if the column holds no formulas."
         ) from None
 
 

@@ -252,6 +252,32 @@ class Instance:
 
         return cast(Self, with_probabilities(self, p))
 
+    @property
+    def model(self) -> str:
+        """How the facts are uncertain: "tid" (independently), "bid" (in blocks), "pc" (through
+        formulas over events) or "pcc" (through a circuit). The most general one in use counts.
+        """
+        if self.conditions is None:
+            return "tid" if self.blocks is None else "bid"
+        meanings = (event.meaning for event in (self.events or {}).values())
+        return "pc" if self.events and not any(isinstance(m, str) for m in meanings) else "pcc"
+
+    def converted(self, model: str) -> Self:
+        """The same facts with the same distribution, uncertain only in the way of this `model`.
+
+        "pcc" always exists, in linear size and with a width that depends only on the data's. "pc"
+        writes definitions out, and takes n log n for a block. "bid" needs conditions that read no
+        event twice, and "tid" also blocks of one fact; else this raises `InputError`.
+
+        >>> from treeprov import load
+        >>> lives = load({"lives": {("Ada", "Turin"): 0.6, ("Ada", "Paris"): 0.2}}, key="lives:1")
+        >>> sorted(lives.converted("pc").annotations("condition"))
+        ['e1 and e2', 'e1 and not e2']
+        """
+        from treeprov.instance.conversions import converted
+
+        return cast(Self, converted(self, model))
+
     def whole(self) -> Instance:
         """The same facts, all of them certain."""
         nothing = np.zeros(len(self), dtype=bool)

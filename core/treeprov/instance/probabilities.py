@@ -23,6 +23,7 @@ _NUMBER = re.compile(
     r"(?P<number>[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,5})?)"
     r"\s*((?P<percent>%)|/\s*(?P<denominator>0*[1-9]\d*))?"
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MANY_VALUES = 1000
 _EXACT_DIGITS = 15
 _SCALE = 10.0**_EXACT_DIGITS
@@ -38,6 +39,7 @@ def parse_probability(value: object) -> Fraction:
         exact = Fraction(int(value.numerator), int(value.denominator))
     else:
         text = cell_text(value).strip()
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
         match = _NUMBER.fullmatch(text)
         if match is None:
             shown = text[:40] if isinstance(value, str) else value

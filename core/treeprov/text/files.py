@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FENCED = re.compile(r"```[^\n]*(\n.*)```\s*", re.DOTALL)
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
 
 
@@ -37,7 +38,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
 
     The encoding is that of the byte-order mark, else `encoding`, else UTF-8 if the bytes are valid
     UTF-8, else that of an XML declaration. Any other file is read in the likeliest legacy code
-    page, with a warning.
+    page, with a warning. A Markdown code fence around the whole text is left out.
     """
     name = os.fspath(path)
     text = _decode(read_bytes(path), name, encoding).lstrip("\ufeff").removesuffix("\x1a")
@@ -47,6 +48,8 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         )
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and (fenced := _FENCED.fullmatch(text)):
+        text = fenced[1]
     return normalized(text)
 
 
@@ -123,7 +126,9 @@ def _guess(data: bytes, name: str, first_invalid: int) -> str:
     if b"\0" in data:
         return "latin-1"
     line = data.count(b"\n", 0, first_invalid) + 1
-    if re.search(rb"[\xc2-\xef][\x80-\xbf]", data[:first_invalid]):
+    lenient = data.decode(errors="replace")
+    if 2 * lenient.count("\ufffd") <= len(lenient) - len(lenient.encode("ascii", "ignore")):
+        # Most of it is valid UTF-8, all of which a code page would garble.
         return "utf-8"
     codec = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     # Detectors do badly on a few accented letters, and well on whole words of another script.

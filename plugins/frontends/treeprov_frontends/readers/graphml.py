@@ -66,6 +66,8 @@ class _Parser:
             self.field = self.names.get(key, key)
             return
         if self.field:
+            if tag.endswith(":Geometry"):
+                self.owners[-1].update({k: attributes[k] for k in "xy" if k in attributes})
             return
         line = self.expat.CurrentLineNumber + self.blank_lines
         if tag == "node":

@@ -20,6 +20,7 @@ from treeprov.monitor import checkpoint
 SAMPLE_ROWS = 40
 _ROWS_AT_ONCE = 100_000
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+|/\d+|\s?%)?")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 
@@ -95,6 +96,7 @@ class Sheet:
         if not layout.no_header and layout.header_line is None:
             table = self._without_repeated_header(table)
         table = table.select([i for i, name in enumerate(header) if name or _has_content(table, i)])
+        _warn_of_totals(table)
         fallback = numbered_columns(len(table.header))
         names = tuple(name or other for name, other in zip(table.header, fallback, strict=True))
         return attrs.evolve(table, header=names)
@@ -169,6 +171,15 @@ def _has_content(table: Table, position: int) -> bool:
     if position == 0 and len(values) == len(table) and len(table.header) > 1:
         return not all(map(str.isdigit, values))
     return bool(values)
+
+
+def _warn_of_totals(table: Table) -> None:
+    last = [cell for column in table.columns if len(table) > 1 and (cell := column[-1])]
+    if len(last) > 1 and _TOTAL.fullmatch(last[0]) and all(map(_NUMBER.fullmatch, last[1:])):
+        _warn(
+            f"{table.place(len(table) - 1)}: the row {last[0]!r} is read as data. If it holds the "
+            "sums of the columns, delete it."
+        )
 
 
 def _warn(message: str) -> None:
