@@ -1,0 +1,198 @@
+"""Joins the atoms of a union two at a time, and keeps the lineage as a factorised circuit.
+
+A variable is projected away as soon as nothing else needs it, which makes one gate of all the
+rows that then agree. So the circuit is often far smaller than the number of matches, and that of
+a hierarchical query without self-joins is a formula that reads each fact once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from treeprov import LimitError
+from treeprov.arrays import Bools, Ints
+from treeprov.instance import NULL
+from treeprov.monitor import memory_limit, phase
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.ucq.answers import Found, numbered
+from treeprov_frontends.ucq.model import Test, variables_of
+from treeprov_frontends.ucq.rows import Pairing, grouped
+from treeprov_frontends.ucq.selection import Pattern
+from treeprov_frontends.ucq.values import Values
+
+ONE = NULL
+"""The operand that always holds. The others are the facts, and after them the gates."""
+
+_BYTES_PER_ROW = 300
+
+
+class Layer(NamedTuple):
+    """Consecutive gates. Each is the sum of `sizes[i]` rows of `products`, of two operands each."""
+
+    sizes: Ints
+    products: Ints
+
+
+class Lineage(NamedTuple):
+    """A circuit whose layers use only earlier ones, with an operand in `roots` for each answer.
+
+    A Boolean query has no `answers`, and one root unless it has no match.
+    """
+
+    facts: int
+    layers: list[Layer]
+    roots: Ints
+    answers: AnswerVariable
+
+
+@attrs.frozen(eq=False)
+class _Factor:
+    """A row for each value of some variables, with the product that makes it hold."""
+
+    variables: tuple[int, ...]
+    cells: Ints
+    products: Ints
+
+    def columns(self, variables: Sequence[int]) -> Ints:
+        return self.cells[:, [self.variables.index(each) for each in variables]]
+
+
+def check_rows(rows: int, most: int | None) -> None:
+    """Refuse a lineage with more rows than `most`, or than the memory takes."""
+    limit = most or memory_limit() // _BYTES_PER_ROW
+    if rows > limit:
+        raise LimitError(
+            f"a join of this query has {rows:,} rows, and the limit that memory sets is {limit:,}. "
+            "Select fewer rows or fewer columns, or use a larger machine."
+        )
+
+
+class Joiner:
+    """Builds one lineage. `sure` facts are `ONE`, which absorbs a sum unless matches are counted."""
+
+    def __init__(self, values: Values, sure: Bools, *, counting: bool, most: int | None) -> None:
+        self._values, self._counting, self._most = values, counting, most
+        self._operands = np.append(np.where(sure, ONE, np.arange(len(sure))), ONE)
+        self._layers: list[Layer] = []
+        self._next_gate = len(sure)
+
+    def lineage(self, patterns: Sequence[Pattern]) -> Lineage:
+        """The lineage of a union."""
+        with phase("join"):
+            factors = [self._joined(pattern) for pattern in patterns]
+            found = [Found(p, f.variables, f.cells) for p, f in zip(patterns, factors, strict=True)]
+            markers, answers = numbered(found, self._values)
+            roots = np.zeros(0, dtype=np.int64)
+            if factors:
+                products = np.concatenate([factor.products for factor in factors])
+                roots = self._sums(np.concatenate(markers), products)
+        return Lineage(len(self._operands) - 1, self._layers, roots, answers)
+
+    def answers(self, pattern: Pattern) -> Found:
+        """The values of a pattern's head in its matches."""
+        factor = self._joined(pattern)
+        return Found(pattern, factor.variables, factor.cells)
+
+    def _joined(self, pattern: Pattern) -> _Factor:
+        head, tests = set(variables_of(pattern.head)), list(pattern.tests)
+        factors = [
+            _Factor(atom.variables, atom.cells, _alone(self._operands[atom.items]))
+            for atom in pattern.atoms
+        ]
+        if len(factors) > 1:
+            factors = [self._projected(each, each.variables) for each in factors]
+        pairing = cache(_pairing)
+        while len(factors) > 1:
+            left, right = min(
+                _candidates(factors, tests, head), key=lambda pair: pairing(*pair).size
+            )
+            factors = [each for each in factors if each not in (left, right)]
+            joined = self._product(left, right, pairing(left, right))
+            ready = [test for test in tests if test.variables() <= set(joined.variables)]
+            tests = [test for test in tests if test not in ready]
+            joined = self._filtered(joined, ready)
+            if not factors:
+                return joined
+            needed = head.union(*(f.variables for f in factors), *(t.variables() for t in tests))
+            factors.append(self._projected(joined, [v for v in joined.variables if v in needed]))
+        return factors[0]
+
+    def _product(self, left: _Factor, right: _Factor, pairing: Pairing) -> _Factor:
+        check_rows(pairing.size, self._most)
+        first, second = pairing.pairs()
+        new = [each for each in right.variables if each not in left.variables]
+        cells = np.concatenate([left.cells[first], right.columns(new)[second]], axis=1)
+        a, b = left.products[first, 0], right.products[second, 0]
+        products = np.column_stack([np.maximum(a, b), np.minimum(a, b)])
+        if not self._counting:
+            products[a == b, 1] = ONE
+        return _Factor((*left.variables, *new), cells, products)
+
+    def _filtered(self, factor: _Factor, tests: list[Test]) -> _Factor:
+        if not tests:
+            return factor
+        columns = dict(zip(factor.variables, factor.cells.T, strict=True))
+        kept = self._values.passing(Test("and", parts=tuple(tests)), columns, len(factor.cells))
+        return _Factor(factor.variables, factor.cells[kept], factor.products[kept])
+
+    def _projected(self, factor: _Factor, variables: Sequence[int]) -> _Factor:
+        """One row with one operand for each value of these variables."""
+        cells = factor.columns(variables)
+        groups, examples = grouped(cells)
+        sums = self._sums(groups, factor.products)
+        return _Factor(tuple(variables), cells[examples], _alone(sums))
+
+    def _sums(self, groups: Ints, products: Ints) -> Ints:
+        """An operand for the sum of each group of products: a new gate only where it must be."""
+        sizes = np.bincount(groups)
+        sums = np.empty(len(sizes), dtype=np.int64)
+        sums[groups] = products[:, 0]
+        is_gate = sizes > 1
+        is_gate[groups[products[:, 1] != ONE]] = True
+        if not self._counting:
+            certain = groups[products[:, 0] == ONE]
+            is_gate[certain], sums[certain] = False, ONE
+        if count := int(is_gate.sum()):
+            sums[is_gate] = self._next_gate + np.arange(count)
+            self._next_gate += count
+            rows = np.flatnonzero(is_gate[groups])
+            rows = rows[groups[rows].argsort(kind="stable")]
+            self._layers.append(Layer(sizes[is_gate], products[rows]))
+        return sums
+
+
+def _alone(operands: Ints) -> Ints:
+    return np.column_stack([operands, np.full(len(operands), ONE)])
+
+
+def _pairing(left: _Factor, right: _Factor) -> Pairing:
+    shared = [each for each in left.variables if each in right.variables]
+    return Pairing(left.columns(shared), right.columns(shared))
+
+
+def _candidates(
+    factors: list[_Factor], tests: list[Test], head: set[int]
+) -> list[tuple[_Factor, _Factor]]:
+    """The pairs worth joining next: of the best kind that there is."""
+    holders: dict[int, list[_Factor]] = {}
+    for factor in factors:
+        for variable in factor.variables:
+            holders.setdefault(variable, []).append(factor)
+    linked = list(
+        dict.fromkeys(pair for each in holders.values() for pair in combinations(each, 2))
+    )
+    # Joining only factors with the same hidden variables shares no gate within an answer.
+    alike = [(a, b) for a, b in linked if set(a.variables) ^ set(b.variables) <= head]
+    if alike or linked:
+        return alike or linked
+    for test in tests:
+        compared = dict.fromkeys(holders[variable][0] for variable in sorted(test.variables()))
+        linked += combinations(compared, 2)
+    smallest = sorted(factors, key=lambda factor: len(factor.cells))
+    return linked or [(smallest[0], smallest[1])]

@@ -1,0 +1,176 @@
+"""The lineage route: a plan that decomposes the lineage in place of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from enum import Enum
+
+import numpy as np
+
+from treeprov import Instance
+from treeprov.arrays import Bools, Ints
+from treeprov.decomposition import CostModel, Graph, decompose
+from treeprov.encoding import Table
+from treeprov.instance import NULL
+from treeprov.monitor import checkpoint, phase
+from treeprov.query import Plan
+from treeprov_frontends.ucq.answers import MARKER_BIT
+from treeprov_frontends.ucq.gates import SORT, Choice, Product, Reads, Truth
+from treeprov_frontends.ucq.joins import ONE, Lineage, check_rows
+from treeprov_frontends.ucq.rows import spans
+
+_NARROW, _MAX_WIDTH = 6, 23
+_COST = CostModel.exponential(2.4, 1e-7)
+_BYTES_IN_ONE_CHECK = 1 << 26
+
+
+class Sharing(Enum):
+    """Which uses of a gate or a fact must agree on its value."""
+
+    ALL = "all"
+    WITHIN_ANSWERS = "within answers"
+    """Each answer gets a copy of its part, so that only the widest of them counts."""
+    NONE = "none"
+    """The circuit is unfolded to a formula, which is a tree whatever the data is."""
+
+
+def lineage_plan(lineage: Lineage, has_answers: bool, sharing: Sharing, most: int | None) -> Plan:
+    """The plan of a lineage, unless that has more than `most` products."""
+    with phase("join"):
+        tables = list(_Copy(lineage, sharing).tables(has_answers, most))
+    return Plan(
+        tables,
+        Choice() if sharing is Sharing.NONE else Truth(has_answers),
+        (lineage.answers,) if has_answers else (),
+        cost=_COST,
+        max_width=_MAX_WIDTH,
+        route="lineage",
+        rereads=sharing is Sharing.WITHIN_ANSWERS,
+    )
+
+
+def is_narrow(lineage: Lineage, instance: Instance) -> bool:
+    """Whether the lineage of all answers together, with its blocks, is cheap to run over."""
+    tables = list(_Copy(lineage, Sharing.ALL).tables(True, None))
+    gates = max(int(table.vertices.max(initial=0)) for table in tables) + 1
+    edges = [table.vertices for table in tables]
+    if instance.blocks is not None:
+        blocks = np.append(np.where(instance.blocks == NULL, NULL, instance.blocks + gates), NULL)
+        edges += [
+            np.column_stack([t.vertices, blocks[t.facts]]) for t in tables if t.facts is not None
+        ]
+    graph = Graph.from_hyperedges(max(int(each.max(initial=0)) for each in edges) + 1, edges)
+    with phase("decompose"):
+        return decompose(graph, CostModel((1.0,), 0.0)).width <= _NARROW
+
+
+def checker(lineage: Lineage) -> Callable[[Bools], Bools]:
+    """Evaluates the lineage of a Boolean query in many worlds at once, with a bit for each."""
+    operands = lineage.facts + sum(len(layer.sizes) for layer in lineage.layers) + 1
+    largest = max([operands, *(len(layer.products) for layer in lineage.layers)])
+    together = 8 * max(_BYTES_IN_ONE_CHECK // largest, 1)
+
+    def check_some(worlds: Bools) -> Bools:
+        bits = np.full((operands, (len(worlds) + 7) // 8), 255, dtype=np.uint8)
+        bits[: lineage.facts] = np.packbits(worlds.T, axis=1)
+        start = lineage.facts
+        for sizes, products in lineage.layers:
+            checkpoint()
+            holding = bits[products[:, 0]] & bits[products[:, 1]]
+            bits[start : start + len(sizes)] = np.bitwise_or.reduceat(
+                holding, sizes.cumsum() - sizes
+            )
+            start += len(sizes)
+        result = np.bitwise_or.reduce(bits[lineage.roots], axis=0)
+        return np.unpackbits(result, count=len(worlds)).astype(bool)
+
+    def check(worlds: Bools) -> Bools:
+        starts = range(0, max(len(worlds), 1), together)
+        return np.concatenate([check_some(worlds[at : at + together]) for at in starts])
+
+    return check
+
+
+class _Copy:
+    """The part of a lineage that its roots need. A key is an operand within a scope of sharing."""
+
+    def __init__(self, lineage: Lineage, sharing: Sharing) -> None:
+        self._lineage, self._sharing = lineage, sharing
+        nothing = np.zeros((0, 2), dtype=np.int64)
+        self._sizes = np.concatenate([nothing[:, 0], *(layer.sizes for layer in lineage.layers)])
+        self._products = np.concatenate([nothing, *(layer.products for layer in lineage.layers)])
+        self._starts = self._sizes.cumsum() - self._sizes
+        self._operands = max(lineage.facts + len(self._sizes), 1)
+        self._scopes = 0
+
+    def tables(self, has_answers: bool, most: int | None) -> Iterator[Table]:
+        roots = self._lineage.roots
+        scopes = np.arange(len(roots)) * (self._sharing is not Sharing.ALL)
+        outputs = np.column_stack([roots, np.full(len(roots), ONE)])
+        if not has_answers and len(roots) and roots[0] >= self._lineage.facts:
+            # A vertex for the root would be next to nearly all the others.
+            outputs = self._terms(roots)[1]
+            scopes = np.zeros(len(outputs), dtype=np.int64)
+        heads, bodies = self._below(self._keys(outputs, scopes), most)
+
+        # A fact gets a gate if it is read twice, or if its product already reads something.
+        is_fact = (bodies != ONE) & ~self._is_gate(bodies)
+        _, which, uses = np.unique(bodies[is_fact], return_inverse=True, return_counts=True)
+        direct = is_fact.copy()
+        direct[is_fact] = uses[which] == 1
+        direct[:, 1] &= ~direct[:, 0]
+        direct[: len(outputs) * has_answers] = False
+        gated = np.unique(bodies[is_fact & ~direct])
+        facts = np.where(direct, bodies % self._operands, ONE).max(axis=1)
+        keys = np.column_stack([heads, np.where(direct, ONE, bodies)])
+        known, numbers = np.unique(np.append(keys, ONE), return_inverse=True)
+        vertices = numbers[:-1].reshape(keys.shape) - 1
+
+        own = (known.searchsorted(gated) - 1)[:, None]
+        yield Table(Product(False, Reads.FACT), own, gated % self._operands, (SORT,))
+        kinds = np.column_stack([keys != ONE, facts != ONE]) @ (1 << np.arange(4))
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            yield _table(vertices[rows], facts[rows], rows if has_answers else None)
+
+    def _below(self, outputs: Ints, most: int | None) -> tuple[Ints, Ints]:
+        """The gate and the operands of each product, as keys; the outputs first, with no gate."""
+        heads, bodies = [np.full(len(outputs), ONE)], [outputs]
+        seen = np.zeros(0, dtype=np.int64)
+        while len(gates := bodies[-1][self._is_gate(bodies[-1])]):
+            checkpoint()
+            if self._sharing is not Sharing.NONE:
+                gates = np.setdiff1d(gates, seen)
+                seen = np.append(seen, gates)
+            scopes, operands = np.divmod(gates, self._operands)
+            more = int(self._sizes[operands - self._lineage.facts].sum())
+            check_rows(sum(map(len, heads)) + more, most)
+            owners, products = self._terms(operands)
+            heads.append(gates[owners])
+            bodies.append(self._keys(products, scopes[owners]))
+        return np.concatenate(heads), np.concatenate(bodies)
+
+    def _terms(self, gates: Ints) -> tuple[Ints, Ints]:
+        numbers = gates - self._lineage.facts
+        owners, rows = spans(self._starts[numbers], self._sizes[numbers])
+        return owners, self._products[rows]
+
+    def _keys(self, products: Ints, scopes: Ints) -> Ints:
+        scopes = scopes[:, None]
+        if self._sharing is Sharing.NONE:
+            scopes = self._scopes + np.arange(products.size).reshape(products.shape)
+            self._scopes += products.size
+        return np.where(products == ONE, ONE, scopes * self._operands + products)
+
+    def _is_gate(self, keys: Ints) -> Bools:
+        return np.not_equal(keys, ONE) & (keys % self._operands >= self._lineage.facts)
+
+
+def _table(vertices: Ints, facts: Ints, markers: Ints | None) -> Table:
+    """The table of products that have gates in the same places, and all or none a fact."""
+    is_output, vertices = bool(vertices[0, 0] == ONE), vertices[:, vertices[0] != ONE]
+    sorts = (SORT,) * vertices.shape[1]
+    if is_output and markers is not None:
+        return Table(Product(True, Reads.MARKER), vertices, None, sorts, {MARKER_BIT: markers})
+    reads = Reads.NOTHING if facts[0] == ONE else Reads.FACT
+    return Table(Product(is_output, reads), vertices, facts, sorts)

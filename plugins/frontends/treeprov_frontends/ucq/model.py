@@ -1,0 +1,160 @@
+"""Conjunctive queries, which rules, SQL and MSO are all translated to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, product
+from math import prod
+from typing import NamedTuple, TypeAlias
+
+from treeprov import LimitError
+
+MAX_ATOMS = 10_000
+
+Term: TypeAlias = int | str | None
+"""A variable by its number, a constant by its text, or a null."""
+
+
+class Atom(NamedTuple):
+    """A relation applied to terms. After its arguments come the terms of these `attributes`."""
+
+    relation: str
+    terms: tuple[Term, ...]
+    attributes: tuple[str, ...] = ()
+
+
+class Test(NamedTuple):
+    """A condition on terms, or the `and` or the `or` of its `parts`.
+
+    The operators on two terms are `=`, `!=`, `<`, `<=`, `>`, `>=`, and `like` and `unlike`, whose
+    second term is a regular expression. A null fails them all. `null` and `filled` take one term.
+    `same` gives one value two names, so it is `=` but for nulls; it is never among `parts`.
+    """
+
+    operator: str
+    terms: tuple[Term, ...] = ()
+    parts: tuple[Test, ...] = ()
+
+    def all_terms(self) -> Iterator[Term]:
+        """The terms of the test and of its parts."""
+        return chain(self.terms, *(part.all_terms() for part in self.parts))
+
+    def variables(self) -> set[int]:
+        """The variables that it needs."""
+        return set(variables_of(self.all_terms()))
+
+    def renamed(self, change: Callable[[Term], Term]) -> Test:
+        """The same test on other terms."""
+        parts = tuple(part.renamed(change) for part in self.parts)
+        return Test(self.operator, tuple(map(change, self.terms)), parts)
+
+
+class Conjunctive(NamedTuple):
+    """`name(head) :- atoms, tests`. A match gives each atom a fact, so that all tests hold."""
+
+    atoms: tuple[Atom, ...] = ()
+    tests: tuple[Test, ...] = ()
+    head: tuple[Term, ...] = ()
+    name: str = "q"
+
+    def unbound(self) -> set[int]:
+        """The variables of the head and the tests that no atom gives a value."""
+        used = set(variables_of(self.head)).union(*(test.variables() for test in self.tests))
+        return used.difference(*(variables_of(atom.terms) for atom in self.atoms))
+
+    def unified(self) -> Conjunctive:
+        """The same matches, with the terms that must be equal made one term."""
+        replaced: dict[Term, Term] = {}
+
+        def final(term: Term) -> Term:
+            while term in replaced:
+                term = replaced[term]
+            return term
+
+        tests = []
+        for test in self.tests:
+            if test.operator not in ("=", "same"):
+                tests.append(test)
+                continue
+            left, right = map(final, test.terms)
+            if not isinstance(left, int):
+                left, right = right, left
+            if test.operator == "=":
+                tests.append(Test("filled", (left,)))
+            if left == right:
+                continue
+            if isinstance(left, int):
+                replaced[left] = right
+            else:  # two texts may still name one vertex, by its id and by its label
+                tests.append(Test("=", (left, right)))
+        return self._replace(tests=tuple(tests)).renamed(final)
+
+    def renamed(self, change: Callable[[Term], Term]) -> Conjunctive:
+        """The same query on other terms."""
+        return self._replace(
+            atoms=tuple(a._replace(terms=tuple(map(change, a.terms))) for a in self.atoms),
+            tests=tuple(dict.fromkeys(test.renamed(change) for test in self.tests)),
+            head=tuple(map(change, self.head)),
+        )
+
+
+Union: TypeAlias = list[Conjunctive]
+"""The matches of a union are those of each member: none for the empty list."""
+
+
+def variables_of(terms: Iterable[Term]) -> list[int]:
+    """The different variables among some terms, in order."""
+    return list(dict.fromkeys(term for term in terms if isinstance(term, int)))
+
+
+def only_if(*tests: Test) -> Union:
+    """The query with one match, of no facts, where the tests hold."""
+    return [Conjunctive(tests=tests)]
+
+
+def returning(union: Union, head: Sequence[Term]) -> Union:
+    """The union with its heads tied to these terms, to be used inside a larger query."""
+    return [
+        Conjunctive(
+            each.atoms,
+            (*each.tests, *(Test("same", pair) for pair in zip(head, each.head, strict=True))),
+        )
+        for each in union
+    ]
+
+
+def all_of(unions: Iterable[Union]) -> Union:
+    """The conjunction of unions, multiplied out. Heads are left behind."""
+    factors = list(unions)
+    members = prod(map(len, factors))
+    _check_size(members + sum(_size(each) * members // len(each) for each in factors if each))
+    return [
+        Conjunctive(
+            tuple(atom for each in chosen for atom in each.atoms),
+            tuple(test for each in chosen for test in each.tests),
+        )
+        for chosen in product(*factors)
+    ]
+
+
+def any_of(unions: Iterable[Union]) -> Union:
+    """The union of unions."""
+    members: Union = []
+    size = 0
+    for union in unions:
+        members += union
+        size += len(union) + _size(union)
+        _check_size(size)
+    return members
+
+
+def _size(union: Union) -> int:
+    return sum(len(each.atoms) for each in union)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_ATOMS:
+        raise LimitError(
+            f"multiplied out to a union of joins, this query has more than {MAX_ATOMS:,} atoms. "
+            "Use fewer unions inside joins."
+        )

@@ -1,0 +1,166 @@
+"""The query that every union of conjunctive queries becomes, and the order of its routes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+
+from treeprov import InputError, Instance, LimitError, TreeprovWarning
+from treeprov.arrays import Bools
+from treeprov.monitor import checkpoint, phase
+from treeprov.query import Bound, Plan, Purpose, Query
+from treeprov.results import Answer
+from treeprov_frontends.ucq.joins import Joiner, Lineage
+from treeprov_frontends.ucq.lineage import Sharing, checker, is_narrow, lineage_plan
+from treeprov_frontends.ucq.model import Conjunctive, Test, Union
+from treeprov_frontends.ucq.selection import Pattern, select
+from treeprov_frontends.ucq.treelike import automaton_plan, has_automaton, is_small
+from treeprov_frontends.ucq.values import Values
+
+# A lineage counts as linear up to this many rows, and this many more for each row selected.
+_FEW_ROWS, _GROWTH = 100_000, 8
+
+
+class Translated(Query):
+    """A query that `translate` makes a union once the data is known, with names for its columns."""
+
+    monotone = has_matches = True
+
+    def __init__(
+        self,
+        translate: Callable[[Instance], tuple[Union, Sequence[str]]],
+        text: str,
+        has_answers: bool,
+    ) -> None:
+        self._translate, self.text, self.has_answers = translate, text, has_answers
+
+    def bind(self, instance: Instance, fixed_domain: bool) -> Bound:
+        union, columns = self._translate(instance)
+        query = UnionQuery(union, self.text, self.has_answers, columns)
+        query.warn_of_unknown_constants(instance)
+        return Bound(query, instance)
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        yield from self.bind(instance, False).query.plans(instance, purpose)
+
+
+class UnionQuery(Query):
+    """A union of conjunctive queries whose heads have one name and one length."""
+
+    monotone = has_matches = True
+
+    def __init__(
+        self, union: Union, text: str, has_answers: bool, columns: Sequence[str] = ()
+    ) -> None:
+        self.union = [each.unified() for each in union]
+        self.text, self.has_answers, self.columns = text, has_answers, tuple(columns)
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        refusal = None
+        for make in self._routes(instance, purpose):
+            try:
+                plan, refusal = make(), None
+            except LimitError as error:
+                checkpoint()  # a limit on time ends every route
+                refusal = error.with_traceback(None)
+                continue
+            yield plan
+        if refusal:
+            raise refusal
+
+    def split(self, instance: Instance, purpose: Purpose) -> list[tuple[Answer, Query]] | None:
+        if not self.has_answers or _sharing(instance, purpose, True) is not Sharing.ALL:
+            return None
+        values = Values(instance)
+        patterns = self._patterns(instance, values)
+        try:
+            lineage = _lineage(patterns, instance, values, purpose, _linear(patterns))
+        except LimitError:
+            checkpoint()
+            return None
+        if is_narrow(lineage, instance):
+            return None
+        answers = [each for each in lineage.answers.choices if isinstance(each, Answer)]
+        return [(answer, self._asking(answer)) for answer in answers]
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
+        if self.has_answers:
+            return None
+        values = Values(instance)
+        joiner = Joiner(values, instance.sure, counting=False, most=None)
+        return checker(joiner.lineage(self._patterns(instance, values)))
+
+    def warn_of_unknown_constants(self, instance: Instance) -> None:
+        """Warn of each argument of an atom that names no element. An ambiguous one is an error."""
+        atoms = (atom for each in self.union for atom in each.atoms)
+        arguments = (a.terms[: len(a.terms) - len(a.attributes)] for a in atoms)
+        for name in dict.fromkeys(t for terms in arguments for t in terms if isinstance(t, str)):
+            try:
+                instance.element(name)
+            except InputError as error:
+                if instance.knows(name):
+                    raise
+                warnings.warn(f"{error} So nothing matches it.", TreeprovWarning, stacklevel=2)
+
+    def _patterns(self, instance: Instance, values: Values) -> list[Pattern]:
+        with phase("select"):
+            patterns = (select(each, instance, values) for each in self.union)
+            return [pattern for pattern in patterns if pattern is not None]
+
+    def _routes(self, instance: Instance, purpose: Purpose) -> Iterator[Callable[[], Plan]]:
+        values = Values(instance)
+        patterns = self._patterns(instance, values)
+        lineage = cache(partial(_lineage, patterns, instance, values, purpose))
+
+        def on_lineage(sharing: Sharing, most: int | None) -> Callable[[], Plan]:
+            return lambda: lineage_plan(lineage(most), self.has_answers, sharing, most)
+
+        def on_data(patient: bool) -> Callable[[], Plan]:
+            arguments = patterns, instance, values, purpose
+            return partial(
+                automaton_plan, *arguments, has_answers=self.has_answers, patient=patient
+            )
+
+        sharing = _sharing(instance, purpose, self.has_answers)
+        # Answers tie distant elements together, and a world that is known needs only the joins.
+        if self.has_answers or purpose is Purpose.ANSWERS:
+            yield on_lineage(sharing, _linear(patterns))
+        if has_automaton(patterns) and is_small(patterns):
+            yield on_data(patient=False)
+        yield on_lineage(sharing, None)
+        if sharing is Sharing.WITHIN_ANSWERS:
+            yield on_lineage(Sharing.ALL, None)
+        if has_automaton(patterns):
+            yield on_data(patient=True)
+
+    def _asking(self, answer: Answer) -> Query:
+        """The Boolean query of one answer."""
+        union = []
+        for each in self.union:
+            tests = [
+                Test("null", (term,)) if field is None else Test("=", (term, field))
+                for term, field in zip(each.head, answer.tuple, strict=True)
+            ]
+            union.append(Conjunctive(each.atoms, (*each.tests, *tests)))
+        return UnionQuery(union, str(answer), False)
+
+
+def _sharing(instance: Instance, purpose: Purpose, has_answers: bool) -> Sharing:
+    if purpose is Purpose.MATCHES:
+        return Sharing.NONE
+    ties = instance.blocks, instance.conditions, instance.failing_ends
+    if has_answers and purpose is Purpose.PROBABILITY and all(each is None for each in ties):
+        return Sharing.WITHIN_ANSWERS
+    return Sharing.ALL
+
+
+def _linear(patterns: list[Pattern]) -> int:
+    return _FEW_ROWS + _GROWTH * sum(atom.size for each in patterns for atom in each.atoms)
+
+
+def _lineage(
+    patterns: list[Pattern], instance: Instance, values: Values, purpose: Purpose, most: int | None
+) -> Lineage:
+    joiner = Joiner(values, instance.sure, counting=purpose is Purpose.MATCHES, most=most)
+    return joiner.lineage(patterns)

@@ -1,0 +1,157 @@
+"""The automaton route: a plan that decomposes the selected data, in time linear in it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from treeprov import Instance
+from treeprov.arrays import Bools
+from treeprov.automata import conjunction
+from treeprov.decomposition import CostModel
+from treeprov.encoding import ELEMENT, PRESENT, Table
+from treeprov.query import Packable, Plan, Purpose
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.ucq.answers import MARKER_BIT, Found, numbered
+from treeprov_frontends.ucq.joins import Joiner
+from treeprov_frontends.ucq.matching import AnyMatch, Matcher, OneMarker, Symbol, Use
+from treeprov_frontends.ucq.model import variables_of
+from treeprov_frontends.ucq.rows import grouped
+from treeprov_frontends.ucq.selection import Pattern, Scan, Selected
+from treeprov_frontends.ucq.values import Values
+
+_ANSWERS = object()
+_VALUE = "value"
+
+# A first try is for data so narrow that the lineage could not do much better.
+_NARROW, _PATIENCE, _FEW_ATOMS = 5, 300_000, 6
+_WIDEST_FOR_SUBSETS, _WIDEST_FOR_RUNS = 14, 60
+
+
+def has_automaton(patterns: Sequence[Pattern]) -> bool:
+    """Whether no atoms are compared but by `!=`. An order on the elements is not treelike."""
+    return all(test.operator == "!=" for pattern in patterns for test in pattern.tests)
+
+
+def is_small(patterns: Sequence[Pattern]) -> bool:
+    """Whether the automaton is worth a first try: it has states for each set of atoms."""
+    return all(len(pattern.atoms) <= _FEW_ATOMS for pattern in patterns)
+
+
+def automaton_plan(
+    patterns: Sequence[Pattern],
+    instance: Instance,
+    values: Values,
+    purpose: Purpose,
+    *,
+    has_answers: bool,
+    patient: bool,
+) -> Plan:
+    """The plan on the data. Unless it is `patient`, it soon gives way to the next."""
+    answers: tuple[AnswerVariable, ...] = ()
+    if has_answers:
+        patterns, variable = _with_answer_atoms(patterns, instance, values)
+        answers = (variable,)
+    scans = [
+        (number, index, scan)
+        for number, pattern in enumerate(patterns)
+        for index, atom in enumerate(pattern.atoms)
+        for scan in atom.scans
+        if len(scan.items)
+    ]
+    counting = purpose is Purpose.MATCHES
+    tables = list(_table_for_each_use(scans, instance.sure) if counting else _merged_tables(scans))
+    sort: Hashable = ELEMENT
+    if any(((t.vertices < 0) | (t.vertices >= len(instance.elements))).any() for t in tables):
+        sort = _VALUE
+        tables = [
+            attrs.evolve(t, vertices=t.vertices + 1, sorts=(sort,) * len(t.sorts)) for t in tables
+        ]
+
+    matcher = Matcher(patterns, sort)
+    automaton: Packable = matcher
+    cost, widest = (
+        CostModel(tuple(float(1 + size) ** 2 for size in range(64)), 1e-7),
+        _WIDEST_FOR_RUNS,
+    )
+    if not counting and (has_answers or purpose is not Purpose.WITNESSES):
+        any_match = AnyMatch(matcher, float("inf") if patient else _PATIENCE)
+        automaton = conjunction([any_match, OneMarker()]) if has_answers else any_match
+        cost, widest = CostModel.exponential(4.0, 5e-6), _WIDEST_FOR_SUBSETS
+    if not patient:
+        # With costs that stop growing, no time goes to improving what will be turned down.
+        cost, widest = CostModel(cost.states[:3], 1e-7), _NARROW
+    return Plan(tables, automaton, answers, cost=cost, max_width=widest)
+
+
+def _with_answer_atoms(
+    patterns: Sequence[Pattern], instance: Instance, values: Values
+) -> tuple[list[Pattern], AnswerVariable]:
+    """Each pattern with one more atom, on its head, whose items are the possible answers."""
+    found = [_candidates(pattern, instance, values) for pattern in patterns]
+    markers, answers = numbered(found, values)
+    extended = []
+    for (pattern, variables, cells), own in zip(found, markers, strict=True):
+        head = tuple(variables_of(pattern.head))
+        distinct, rows = np.unique(own, return_index=True)
+        cells = cells[rows][:, [variables.index(each) for each in head]]
+        scan = Scan(_ANSWERS, tuple(map(pattern.head.index, head)), distinct, cells)
+        extended.append(pattern._replace(atoms=(*pattern.atoms, Selected(head, (scan,)))))
+    return extended, answers
+
+
+def _candidates(pattern: Pattern, instance: Instance, values: Values) -> Found:
+    """Rows that include all the answers. They need no join if one atom has the whole head."""
+    head = set(variables_of(pattern.head))
+    if covering := [atom for atom in pattern.atoms if head <= set(atom.variables)]:
+        atom = min(covering, key=lambda each: each.size)
+        return Found(pattern, atom.variables, atom.cells)
+    everything = np.ones(len(instance), dtype=bool)
+    return Joiner(values, everything, counting=False, most=None).answers(pattern)
+
+
+def _table_for_each_use(scans: list[tuple[int, int, Scan]], sure: Bools) -> Iterator[Table]:
+    """A fact is read once for each atom, as true where the match uses it: so twice is a square."""
+    sure = np.append(sure, True)
+    for pattern, atom, scan in scans:
+        uses = (Use(pattern, atom, tuple(range(len(scan.columns)))),)
+        if scan.source is _ANSWERS:
+            yield _table(uses, scan, forced=True)
+        else:
+            yield _table(uses, scan.where(~sure[scan.items]), forced=True)
+            yield _table(uses, scan.where(sure[scan.items]), forced=False)
+
+
+def _merged_tables(scans: list[tuple[int, int, Scan]]) -> Iterator[Table]:
+    """One item for each fact, with a table for each set of atoms that some facts fit."""
+    sources: dict[Hashable, list[tuple[int, int, Scan]]] = {}
+    for each in scans:
+        sources.setdefault(each[2].source, []).append(each)
+    for source, same in sources.items():
+        items = np.unique(np.concatenate([scan.items for _, _, scan in same]))
+        fits = np.zeros((len(items), len(same)), dtype=np.int8)
+        cells = np.zeros(
+            (len(items), 1 + max(max(s.columns, default=0) for _, _, s in same)), np.int32
+        )
+        for index, (_, _, scan) in enumerate(same):
+            rows = items.searchsorted(scan.items)
+            fits[rows, index], cells[rows[:, None], list(scan.columns)] = 1, scan.cells
+        kinds, examples = grouped(fits)
+        ends = np.bincount(kinds).cumsum()[:-1]
+        for example, rows in zip(
+            examples, np.split(kinds.argsort(kind="stable"), ends), strict=True
+        ):
+            fitting = [same[index] for index in np.flatnonzero(fits[example])]
+            columns = sorted({column for _, _, scan in fitting for column in scan.columns})
+            uses = tuple(Use(p, a, tuple(map(columns.index, s.columns))) for p, a, s in fitting)
+            merged = Scan(source, tuple(columns), items[rows], cells[rows][:, columns])
+            yield _table(uses, merged, forced=False)
+
+
+def _table(uses: tuple[Use, ...], scan: Scan, *, forced: bool) -> Table:
+    if scan.source is _ANSWERS:
+        symbol = Symbol(uses, 1 << MARKER_BIT, forced)
+        return Table(symbol, scan.cells, markers={MARKER_BIT: scan.items})
+    return Table(Symbol(uses, PRESENT, forced), scan.cells, scan.items)
