@@ -1,0 +1,1 @@
+"""XPath: a query is grounded on the document into gates, which one small automaton checks."""

@@ -1,0 +1,117 @@
+"""Conjunctions of two literals over the facts, made for all the nodes of a document at once.
+
+A literal is twice a number, plus one if it is negated. The number 0 is false; then come the facts,
+and then the gates. Constants are folded away, so what is sure costs no gate.
+"""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.kernels import kernel
+
+FALSE, TRUE = 0, 1
+POSITIVE, NEGATIVE = 1, 2
+
+
+def literals_of(facts: Ints) -> Ints:
+    """The literal of each fact, which is true for `NULL`."""
+    return np.where(facts < 0, TRUE, 2 * facts + 2).astype(np.int32)
+
+
+class Gates:
+    """A growing list of gates, over this many facts."""
+
+    def __init__(self, facts: int) -> None:
+        self.first = facts + 1
+        self._operands = array("i")
+
+    @property
+    def operands(self) -> Ints:
+        """The two literals of each gate."""
+        return np.array(self._operands, dtype=np.int32).reshape(-1, 2)
+
+    def both(self, left: Ints, right: Ints) -> Ints:
+        """The conjunction at each position."""
+        result = np.where((left == TRUE) | (right == FALSE), right, left)
+        result[left == right ^ 1] = FALSE
+        open_ = np.flatnonzero((left > TRUE) & (right > TRUE) & (left >> 1 != right >> 1))
+        result[open_] = self.add(left[open_], right[open_])
+        return result
+
+    def either(self, left: Ints, right: Ints) -> Ints:
+        """The disjunction at each position."""
+        return self.both(left ^ 1, right ^ 1) ^ 1
+
+    def add(self, left: Ints, right: Ints) -> Ints:
+        """A new gate at each position, whatever its operands."""
+        literals = self._next + 2 * np.arange(len(left), dtype=np.int32)
+        self._operands.frombytes(np.column_stack([left, right]).astype(np.int32).tobytes())
+        return literals
+
+    def all_of(self, literals: Iterable[int]) -> int:
+        """The conjunction of a few literals."""
+        open_ = dict.fromkeys(literal for literal in literals if literal != TRUE)
+        if FALSE in open_:
+            return FALSE
+        result, *others = open_ or [TRUE]
+        for other in others:
+            operands, result = (result, other), self._next
+            self._operands.extend(operands)
+        return result
+
+    def any_of(self, literals: Iterable[int]) -> int:
+        """The disjunction of a few literals."""
+        return self.all_of(literal ^ 1 for literal in literals) ^ 1
+
+    def pour(self, values: Ints, sources: Ints, targets: Ints) -> Ints:
+        """The values after each target, in turn, has become its disjunction with its source."""
+        values = values.astype(np.int32)
+        moves = (np.ascontiguousarray(each, dtype=np.int32) for each in (sources, targets))
+        self._operands.frombytes(_pour(len(sources) / 4)(values, *moves, self._next).tobytes())
+        return values
+
+    def polarities(self, outputs: Ints) -> Ints:
+        """For each number, the bits `POSITIVE` and `NEGATIVE` of how the outputs depend on it."""
+        signs = np.zeros(self._next // 2, dtype=np.int8)
+        signs[outputs[outputs & 1 == 0] >> 1] = POSITIVE
+        signs[outputs[outputs & 1 == 1] >> 1] |= NEGATIVE
+        operands = self.operands
+        _spread_signs(len(operands))(signs, operands, self.first)
+        return signs
+
+    @property
+    def _next(self) -> int:
+        return 2 * self.first + len(self._operands)
+
+
+@kernel
+def _pour(values: Ints, sources: Ints, targets: Ints, next_literal: int) -> Ints:
+    operands = np.empty(2 * len(sources), np.int32)
+    count = 0
+    for index in range(len(sources)):
+        added = values[sources[index]]
+        if added == FALSE:
+            continue
+        held = values[targets[index]]
+        if held == FALSE or added == TRUE:
+            values[targets[index]] = added
+        elif held != TRUE and held != added:
+            operands[count], operands[count + 1] = held ^ 1, added ^ 1
+            values[targets[index]] = next_literal + count + 1
+            count += 2
+    return operands[:count]
+
+
+@kernel
+def _spread_signs(signs: Ints, operands: Ints, first: int) -> None:
+    for gate in range(len(signs) - 1, first - 1, -1):
+        own = signs[gate]
+        if own:
+            for side in range(2):
+                literal = operands[gate - first, side]
+                signs[literal >> 1] |= (own >> 1 | own << 1) & 3 if literal & 1 else own

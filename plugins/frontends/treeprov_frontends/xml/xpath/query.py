@@ -1,0 +1,142 @@
+"""An XPath query, as the engine sees it."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from treeprov.arrays import Bools, Ints
+from treeprov.decomposition import CostModel
+from treeprov.errors import InputError, TreeprovWarning, did_you_mean, listing
+from treeprov.instance import Instance
+from treeprov.monitor import checkpoint, phase
+from treeprov.query import Bound, Plan, Purpose, Query
+from treeprov.text import Source
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.xml.document import Document
+from treeprov_frontends.xml.paths import Names
+from treeprov_frontends.xml.tree import Kind, Tree
+from treeprov_frontends.xml.xpath.automaton import Selector, tables
+from treeprov_frontends.xml.xpath.gates import FALSE, NEGATIVE, TRUE, Gates
+from treeprov_frontends.xml.xpath.grounding import Grounding, matching_names
+from treeprov_frontends.xml.xpath.parser import parse
+from treeprov_frontends.xml.xpath.syntax import NameTest
+
+
+class _Ground(NamedTuple):
+    """The nodes that some world may select, each with two literals that say in which."""
+
+    gates: Gates
+    nodes: Ints
+    selections: Ints
+
+
+class XPathQuery(Query):
+    """A path, whose answers are the elements that it selects, or a Boolean expression."""
+
+    why_no_matches = "an XPath query selects nodes, and has no matches to count"
+
+    def __init__(self, source: Source) -> None:
+        self._parsed = parse(source)
+        self._document: Document | None = None
+        self.text = source.text.strip()
+        self.has_answers = not self._parsed.is_boolean
+
+    @cached_property
+    def monotone(self) -> bool:  # type: ignore[override]
+        """Whether no fact counts negatively. A comparison can need a piece of text to be absent."""
+        if self._document is None:
+            return False
+        gates, _, selections = self._ground(self._document)
+        return not np.any(gates.polarities(selections.ravel())[1 : gates.first] & NEGATIVE)
+
+    def bind(self, instance: Instance, fixed_domain: bool) -> Bound:
+        document = _as_document(instance)
+        tree = document.tree
+        self._check_names(tree, self._parsed.element_tests, tree.values[tree.elements], "element")
+        self._check_names(tree, self._parsed.attribute_tests, tree.attributes.names, "attribute")
+        bound = copy.copy(self)
+        vars(bound).pop("monotone", None)
+        bound._document = document
+        return Bound(bound, instance)
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        document = _as_document(instance)
+        gates, nodes, selections = self._ground(document)
+        answers = (
+            (AnswerVariable("node", Names(document.paths, nodes)),) if self.has_answers else ()
+        )
+        yield Plan(
+            tables(gates, selections, marked=self.has_answers),
+            Selector(self.has_answers),
+            answers,
+            cost=CostModel.exponential(2.0),
+            route="xpath",
+        )
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
+        if self.has_answers:
+            return None
+        gates, _, selections = self._ground(_as_document(instance))
+        used = gates.polarities(selections.ravel()) != 0
+        used[FALSE] = True
+        rows = np.cumsum(used) - 1
+        facts, operands = np.flatnonzero(used[1 : gates.first]), gates.operands[used[gates.first :]]
+        definitions, outputs = (2 * rows[each >> 1] + (each & 1) for each in (operands, selections))
+
+        def check(worlds: Bools) -> Bools:
+            values = np.zeros((2 * used.sum(), len(worlds)), dtype=bool)
+            values[TRUE], inputs = True, 2 * len(facts) + 2
+            values[2:inputs:2], values[3:inputs:2] = worlds[:, facts].T, ~worlds[:, facts].T
+            for gate, (left, right) in enumerate(definitions.tolist(), len(facts) + 1):
+                checkpoint()
+                values[2 * gate] = values[left] & values[right]
+                values[2 * gate + 1] = ~values[2 * gate]
+            satisfied: Bools = np.any(values[outputs[:, 0]] & values[outputs[:, 1]], axis=0)
+            return satisfied
+
+        return check
+
+    def _ground(self, document: Document) -> _Ground:
+        with phase("ground"):
+            grounding = Grounding(document)
+            selected = grounding.selected(self._parsed.path)
+        if self.has_answers:
+            selected = selected * document.tree.of_kind(Kind.ELEMENT)
+        nodes = np.flatnonzero(selected != FALSE)
+        presence, selected = grounding.presence[nodes], selected[nodes]
+        selections = np.column_stack([presence, np.where(selected == presence, TRUE, selected)])
+        if not self.has_answers:
+            selections = _distinct_rows(selections)
+        return _Ground(grounding.gates, nodes, selections)
+
+    def _check_names(self, tree: Tree, tests: list[NameTest], used: Ints, noun: str) -> None:
+        source, used = self._parsed.source, np.unique(used)
+        for test in {(test.prefix, test.local): test for test in reversed(tests)}.values():
+            if test.prefix is not None and test.prefix not in tree.prefixes:
+                raise source.error(
+                    test.offset,
+                    f"{tree.source} declares no prefix {test.prefix!r}, only "
+                    f"{listing(tree.prefixes)}. A name without one matches in any namespace.",
+                )
+            if test.local is not None and not matching_names(tree, test)[used].any():
+                name = ":".join(filter(None, (test.prefix, test.local)))
+                hint = did_you_mean(test.local, (tree.names[each].local for each in used))
+                message = f"{tree.source} has no {noun} {name!r}.{hint}"
+                warnings.warn(message, TreeprovWarning, stacklevel=2)
+
+
+def _distinct_rows(pairs: Ints) -> Ints:
+    keys = np.unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]).astype(np.int32)
+
+
+def _as_document(instance: Instance) -> Document:
+    if not isinstance(instance, Document):
+        raise InputError("XPath needs an XML document. Give an .xml file, or --format xml.")
+    return instance
