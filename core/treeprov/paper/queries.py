@@ -1,0 +1,168 @@
+"""A query's automaton on tree encodings, written out from the engine's lazy one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from functools import cache
+from itertools import product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.automata import ACCEPT, REJECT, PackedAutomaton
+from treeprov.encoding import ELEMENT, PRESENT, Forget, Introduce, Operation, Read
+from treeprov.errors import InputError
+from treeprov.instance import NULL, Instance
+from treeprov.paper.automata import MAX_TRANSITIONS, TreeAutomaton
+from treeprov.paper.encodings import KFact, instance_of, k_facts
+from treeprov.query import Plan, Purpose, Query
+
+_Words = tuple[int, ...]
+_Domain = frozenset[int]
+_State = tuple[_Domain, _Words]
+_Shape = tuple[str, tuple[int, ...]]
+_Reads = Mapping[_Shape, Collection[tuple[Hashable, tuple[int, ...]]]]
+
+
+def query_automaton(
+    query: str | Query,
+    signature: Mapping[str, int],
+    k: int,
+    *,
+    undirected: Collection[str] = (),
+    max_transitions: int = MAX_TRANSITIONS,
+) -> TreeAutomaton:
+    """Accepts the trees of k-facts whose decoding satisfies a Boolean query without constants.
+
+    `signature` gives the arities of the relations; the facts of the `undirected` ones hold both
+    ways. The table grows so fast that it is seldom within `max_transitions` for k above 1.
+    """
+    from treeprov.api import parse
+
+    parsed = parse(query) if isinstance(query, str) else query
+    if parsed.has_answers or k < 0:
+        raise InputError("an automaton tests a query without free variables, for a width k ≥ 0.")
+    probe = _complete_instance(signature, undirected, k)
+    bound = parsed.bind(probe, False)
+    plans = bound.query.plans(probe, Purpose.WORLDS) if bound.instance is probe else ()
+    for plan in plans:
+        if (reads := _reads_by_shape(plan, probe)) is not None:
+            runs = _Runs(plan.automaton.packed(k + 1), reads)
+            alphabet = product(k_facts(signature, k), (0, 2))
+            whole = TreeAutomaton.explore(alphabet, runs.successors, runs.accepts, max_transitions)
+            numbers = {state: number for number, state in enumerate(whole.states)}
+            return whole.renamed(numbers.__getitem__).trimmed()
+    raise InputError(
+        f"`{parsed.text}` depends on the names of elements or is grounded on the data, so it has "
+        "no automaton on k-facts. Write it in MSO, with a unary relation for each constant."
+    )
+
+
+def on_subinstances(automaton: TreeAutomaton) -> TreeAutomaton:
+    """Reads `(label, 1)` as this automaton reads the k-fact, and `(label, 0)` without its fact."""
+    labels = [label for label, _ in automaton.alphabet]
+    if not all(isinstance(label, KFact) for label in labels):
+        raise InputError("only an automaton on k-facts can read subinstances.")
+    return automaton.relabelled(
+        {(label, kept): label if kept else label.neutered() for label in labels for kept in (0, 1)}
+    )
+
+
+def _complete_instance(
+    signature: Mapping[str, int], undirected: Collection[str], k: int
+) -> Instance:
+    """Every possible fact over a few elements. A plan for it shows how each fact is read."""
+    size = max([k, *signature.values()]) + 1
+    rows = {name: list(product(range(size), repeat=arity)) for name, arity in signature.items()}
+    instance = instance_of(size, signature, rows)
+    both_ways = {
+        name: attrs.evolve(instance.relation(name, 2), symmetric=True) for name in undirected
+    }
+    # No query can spell these names.
+    names = [f"\0{number}" for number in range(size)]
+    return attrs.evolve(instance, elements=names, relations={**instance.relations, **both_ways})
+
+
+def _shape(relation: str, arguments: tuple[int, ...]) -> _Shape:
+    return relation, tuple(map(arguments.index, arguments))
+
+
+def _reads_by_shape(plan: Plan, probe: Instance) -> _Reads | None:
+    """The symbols and columns that a plan reads of a fact, if only its shape decides them."""
+    arguments = [tuple(row) for r in probe.relations.values() for row in r.arguments.tolist()]
+    by_fact = defaultdict(list)
+    for table in plan.tables:
+        if not len(table.vertices):
+            continue
+        if table.facts is None or NULL in table.facts or set(table.sorts) - {ELEMENT}:
+            return None
+        for fact, row in zip(table.facts.tolist(), table.vertices.tolist(), strict=True):
+            if not set(row).issubset(arguments[fact]):
+                return None
+            by_fact[fact].append((table.symbol, tuple(map(arguments[fact].index, row))))
+    reads: dict[_Shape, list[tuple[Hashable, tuple[int, ...]]]] = {}
+    for fact, row in enumerate(arguments):
+        shape = _shape(probe.locate(fact)[0].name, row)
+        if reads.setdefault(shape, by_fact[fact]) != by_fact[fact]:
+            return None
+    return reads
+
+
+class _Runs:
+    """A state is a node's domain, and the engine's state on the bag of those numbers in order."""
+
+    def __init__(self, automaton: PackedAutomaton, reads: _Reads) -> None:
+        self._automaton, self._reads = automaton, reads
+        self._start: _State = frozenset(), _columns(automaton.start())[0]
+        self._moved, self._joined, self._read = map(cache, (self._move, self._join, self._fact))
+
+    def successors(self, label: KFact, children: tuple[_State, ...]) -> Iterable[_State]:
+        sides = [self._moved(child, label.domain) for child in children or [self._start]]
+        below = sides[0]
+        if children:
+            below = [words for pair in product(*sides) for words in self._joined(*pair)]
+        following: list[_Words] = [after for words in below for after in self._read(words, label)]
+        # Where the verdict is known, the domain no longer matters.
+        return [(frozenset() if w[0] == ACCEPT else label.domain, w) for w in following]
+
+    def accepts(self, state: _State) -> bool:
+        closed = self._moved(state, frozenset())
+        return any(self._automaton.accepts(_column(words))[0] for words in closed)
+
+    def _move(self, state: _State, domain: _Domain) -> list[_Words]:
+        bag, operations = sorted(state[0]), list[Operation]()
+        for number in sorted(state[0] - domain):
+            operations.append(Forget(bag.index(number), len(bag)))
+            bag.remove(number)
+        for number in sorted(domain - state[0]):
+            bag = sorted([*bag, number])
+            operations.append(Introduce(bag.index(number), len(bag)))
+        return self._run(state[1], operations)
+
+    def _join(self, left: _Words, right: _Words) -> list[_Words]:
+        return _columns(self._automaton.join(_column(left), _column(right))[0])
+
+    def _fact(self, words: _Words, label: KFact) -> list[_Words]:
+        if label.relation is None:
+            return [words]
+        positions = list(map(sorted(label.domain).index, label.arguments))
+        reads = self._reads[_shape(label.relation, label.arguments)]
+        return self._run(words, [Read(s, tuple(positions[c] for c in at)) for s, at in reads])
+
+    def _run(self, words: _Words, operations: Iterable[Operation]) -> list[_Words]:
+        states = _column(words)
+        for operation in operations:
+            marks = np.full(states.shape[1], PRESENT, dtype=np.int64)
+            states, _ = self._automaton.step(states, operation, marks)
+        return _columns(states)
+
+
+def _column(words: _Words) -> Ints:
+    return np.array(words, dtype=np.int64)[:, None]
+
+
+def _columns(states: Ints) -> list[Any]:
+    return [tuple(words) for words in states.T.tolist() if words[0] != REJECT]

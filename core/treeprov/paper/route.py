@@ -1,0 +1,139 @@
+"""The paper's way from a query on correlated data to its probability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from treeprov.circuits import Chance, Circuit, trimmed
+from treeprov.flat import variable_name
+from treeprov.instance import Instance
+from treeprov.monitor import phase
+from treeprov.paper.annotation import Annotator, with_annotations
+from treeprov.paper.decomposed import DecomposedCircuit, spanning, stitch
+from treeprov.paper.probability import distribution
+from treeprov.paper.unfolding import unfold
+from treeprov.query import Plan, Purpose, Query
+from treeprov.results import Answer
+from treeprov.variables import Variables
+
+if TYPE_CHECKING:
+    from treeprov.job import Job
+
+
+@attrs.frozen(eq=False)
+class StitchedCircuit:
+    """The circuit of a query on a pcc-instance, and the two that it was stitched from.
+
+    `provenance` has an input for each fact. `annotation` computes the facts from independent
+    inputs, which have these `probabilities`: events, independent facts, and a coin for each
+    alternative of a block. `whole` is the one on top of the other. All have the same tree of bags,
+    and widths that depend only on the query and on the joint width of the data and its conditions.
+    """
+
+    provenance: DecomposedCircuit
+    annotation: DecomposedCircuit
+    whole: DecomposedCircuit
+    probabilities: Mapping[str, Fraction]
+    _variables: Variables
+    _markers: Mapping[int, int]
+    _required: Sequence[int]
+
+    @classmethod
+    def of(cls, job: Job) -> StitchedCircuit:
+        """The circuits of a job's query and evidence together, in time linear in the data."""
+        query, instance = job._whole_query(Purpose.PROBABILITY), job.instance.settled()
+        annotated = attrs.evolve(
+            job, query=_Annotated(query), instance=instance, evidence=None, circuits={}
+        )
+        compact = annotated.circuit(Purpose.MATCHES)
+        with phase("stitch"):
+            return _stitched(trimmed(compact))
+
+    def chances(
+        self, *, exact: bool = False, max_rows: int | None = None
+    ) -> Chance | list[tuple[Answer, Chance]]:
+        """The probability of the query, or of each answer that some world has."""
+        circuit = self.whole.circuit
+        inputs = zip(circuit.inputs.tolist(), circuit.names, strict=True)
+        given = {g: self.probabilities[name] for g, name in inputs if g not in self._markers}
+        with phase("evaluate"):
+            totals = distribution(self.whole, given, self._markers, self._required, exact, max_rows)
+        if not self._variables.answers:
+            return totals.get(frozenset(), Fraction(0) if exact else Decimal(0))
+        found = sorted((sorted(self._markers[g] for g in row), p) for row, p in totals.items())
+        return [(self._variables.answer(markers), p) for markers, p in found]
+
+
+class _Annotated(Query):
+    """Its plans are for `Purpose.MATCHES`, under which the engine wires no fact to another."""
+
+    has_matches = True
+
+    def __init__(self, query: Query) -> None:
+        self._query, self.text, self.has_answers = query, query.text, query.has_answers
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        for plan in self._query.plans(instance, Purpose.PROBABILITY):
+            yield with_annotations(plan, instance)
+
+
+def _stitched(compact: Circuit) -> StitchedCircuit:
+    variables, instance = compact.variables, compact.variables.instance
+    reading = np.flatnonzero(compact.reads >= 0)
+    reads: list[tuple[int, int]] = []
+    facts: dict[int, int] = {}
+    wires: dict[int, int] = {}
+    for node, variable in zip(reading.tolist(), compact.reads[reading].tolist(), strict=True):
+        if (place := variable - len(variables)) >= len(instance):
+            wires[place - len(instance)] = node
+        elif place >= 0:
+            facts[place] = node
+        else:
+            reads.append((node, variable))
+            if variable < len(instance):
+                facts.setdefault(variable, node)
+
+    annotator = Annotator(instance, len(compact.nodes))
+    gates = annotator.presences(facts, wires)
+    markers = {}
+    for node, variable in reads:
+        if variable not in gates:
+            gates[variable] = annotator.input(variable_name(variables, variable), Fraction(1))
+            markers[gates[variable]] = variable
+        annotator.needs[node].append(gates[variable])
+
+    names = dict(zip(gates, _distinct(variable_name(variables, v) for v in gates), strict=True))
+    provenance, alive = unfold(compact, names.get, negations=True, watch=True)
+    inputs = _distinct(each.name for each in annotator.inputs.values())
+    annotation = DecomposedCircuit(
+        attrs.evolve(annotator.gates.build(), names=inputs),
+        spanning(provenance.decomposition.parents.tolist(), annotator.needs),
+    )
+    whole = stitch(annotation, provenance, {names[each]: gate for each, gate in gates.items()})
+
+    # Stitching puts the gates that are not inputs after those of the annotation circuit.
+    required = np.array([*alive, provenance.circuit.output])
+    required += len(annotation.circuit) - provenance.circuit.inputs.searchsorted(required)
+    probabilities = {
+        name: each.probability
+        for name, (gate, each) in zip(inputs, annotator.inputs.items(), strict=True)
+        if gate not in markers
+    }
+    parts = provenance, annotation, whole, probabilities
+    return StitchedCircuit(*parts, variables, markers, required.tolist())
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """The names, with primes on those that repeat, as when a fact is called like an event."""
+    seen: dict[str, None] = {}
+    for name in names:
+        while name in seen:
+            name += "'"
+        seen[name] = None
+    return list(seen)
