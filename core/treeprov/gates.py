@@ -35,6 +35,11 @@ class BooleanCircuit:
     def __len__(self) -> int:
         return len(self.kinds)
 
+    def _repr_svg_(self) -> str | None:
+        from treeprov.drawing import svg_of
+
+        return svg_of(self)
+
     @property
     def inputs(self) -> Ints:
         """The gate of each input."""

@@ -1,6 +1,6 @@
 """Relations, facts, and how they are uncertain."""
 
-from treeprov.instance.columns import NULL, Column, cell_text, numbered_columns
+from treeprov.instance.columns import NULL, Column, cell_text, find_name, group_rows, numbered_columns
 from treeprov.instance.conditions import parse_condition
 from treeprov.instance.loading import LOAD_OPTIONS, load
 from treeprov.instance.model import Conditions, Event, Instance, Relation
@@ -22,6 +22,8 @@ __all__ = [
     "Relation",
     "Table",
     "cell_text",
+    "find_name",
+    "group_rows",
     "is_header",
     "load",
     "numbered_columns",

@@ -161,7 +161,7 @@ class Instance:
         """The number of the element with this name or, failing that, with this unique label."""
         name = normalized(name)
         found = self._element_numbers.get(name)
-        if found is None and len(labelled := self._labelled.get(name, ())) == 1:
+        if found is None and len(labelled := self._labelled.get(name, [])) == 1:
             return labelled[0]
         return found
 
@@ -193,7 +193,7 @@ class Instance:
         facts = np.flatnonzero(self.blocks == block)
         relation, row = self.locate(int(facts[0]))
         if relation.key is None:
-            return f"the block of {listing((self.fact_names[f] for f in facts), 3)}"
+            return f"the block of {listing((self.fact_names[f] for f in facts[:4].tolist()), 3)}"
         cells = (f"{name} = {self.column(relation, name)[row]!r}" for name in relation.key)
         return f"the block of {relation.name} with {' and '.join(cells) or 'an empty key'}"
 
@@ -228,7 +228,7 @@ class Instance:
         """Which facts hold in every world."""
         if self.failing_ends is None:
             return self._sure_alone
-        return self._sure_alone & np.all(self.failing_ends == NULL, axis=1)
+        return np.where(np.all(self.failing_ends == NULL, axis=1), self._sure_alone, False)
 
     @property
     def takes_default(self) -> Bools:

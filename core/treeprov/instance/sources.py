@@ -167,4 +167,4 @@ def _named(name: str, parts: Sequence[Part]) -> Part:
     part = parts[0] if chosen is None else tables[chosen]
     if isinstance(part, Instance):
         raise InputError(f"{name}= names a table or a graph, and this is neither. Drop the name.")
-    return attrs.evolve(part, name=name)  # type: ignore[misc]
+    return attrs.evolve(part, name=name)

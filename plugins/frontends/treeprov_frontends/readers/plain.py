@@ -55,7 +55,7 @@ def split_plain(text: str, delimiter: str, width: int, shared: int = 0) -> Split
 
 def _cell_bounds(data: Array, delimiter: int, width: int) -> tuple[Ints, Ints, Ints]:
     index = np.int32 if len(data) < 2**30 else np.int64
-    ends = np.flatnonzero((data == delimiter) | (data == _NEWLINE)).astype(index)
+    ends: Ints = np.flatnonzero((data == delimiter) | (data == _NEWLINE)).astype(index)
     starts = np.append(index(0), ends[:-1] + 1)
     closes_line = data[ends] == _NEWLINE
     blank = closes_line & (starts == ends) & np.append(True, closes_line[:-1])

@@ -157,9 +157,9 @@ class Sheet:
                 repeats &= column.codes == column.values.index(name)
             return table.take(~repeats)
         recurring = (n for n in header if any(n in column.values for column in table.columns))
-        if name := next(recurring, None):
+        if both := next(recurring, None):
             _warn(
-                f"{self.source}: the first row is taken as the header, though {name!r} is also in "
+                f"{self.source}: the first row is taken as the header, though {both!r} is also in "
                 "the data. If that row is data, give --no-header."
             )
         return table
