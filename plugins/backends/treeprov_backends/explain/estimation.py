@@ -1,0 +1,159 @@
+"""Draws worlds without regard to the query, and counts those that satisfy it."""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from treeprov import LimitError
+from treeprov.arrays import Bools
+from treeprov.circuits import Arithmetic, Circuit, answer_values
+from treeprov.instance import NULL
+from treeprov.job import Job
+from treeprov.monitor import checkpoint, phase
+from treeprov.query import Purpose
+from treeprov.results import Answer, Result
+from treeprov.variables import Variables
+from treeprov_backends.explain.cases import evidence_name
+from treeprov_backends.explain.interval import interval
+from treeprov_backends.explain.numbers import number_fields
+from treeprov_backends.explain.presence import present_facts
+from treeprov_backends.explain.sample import seed_or_new
+
+_CELLS_AT_ONCE = 1 << 24
+_MOST_AT_ONCE = 1 << 16
+_CELLS_IN_CACHE = 1 << 18
+
+_Judge: TypeAlias = Callable[[Bools, Bools], Iterable[tuple[Answer | None, Bools]]]
+"""From the variables and the facts of some worlds, to the worlds where each answer holds."""
+
+
+class Estimate(Result):
+    """A probability, or one for each answer, with its `interval`."""
+
+    def show(self, value: Any, details: Mapping[str, Any]) -> str:
+        low, high = details["interval"]
+        return f"{value:.6g}\t95% interval {low:.6g} to {high:.6g}"
+
+
+def estimated(job: Job, samples: int, seed: int | None) -> Estimate:
+    """The estimate from this many worlds, of which only those that meet the evidence count."""
+    job.instance.require_probabilities()
+    evidence = job.evidence_job()
+    condition = None if evidence is None else _judge(evidence)
+    is_separate = evidence is not None and job.query is not None
+    judge = _judge(attrs.evolve(job, evidence=None, circuits={}) if is_separate else job)
+    variables, seed = Variables(job.instance), seed_or_new(seed)
+    hits: Counter[Answer | None] = Counter()
+    trials = 0
+    with phase("sample"):
+        for valuations in _draws(variables, samples, np.random.default_rng(seed)):
+            present = present_facts(variables, valuations)
+            if condition is not None:
+                ((_, kept),) = condition(valuations, present)
+                valuations, present = valuations[kept], present[kept]
+            trials += len(present)
+            for answer, holds in judge(valuations, present) if len(present) else ():
+                hits[answer] += int(np.count_nonzero(holds))
+    if not trials:
+        raise LimitError(
+            f"none of {samples:,} samples met {evidence_name(job)}: it is impossible or too rare. "
+            "Raise --samples, or weaken it."
+        )
+
+    def fields(count: int) -> dict[str, Any]:
+        log10 = number_fields(count / trials)["log10"]
+        return {"log10": log10, "interval": list(interval(count, trials))}
+
+    details = {"samples": samples, "seed": seed} | ({"accepted": trials} if evidence else {})
+    if not job.has_answers:
+        return Estimate(hits[None] / trials, details=fields(hits[None]) | details)
+    by_count = {count: fields(count) for count in set(hits.values())}
+    answers = [
+        attrs.evolve(answer, value=count / trials, details=by_count[count])
+        for answer, count in hits.items()
+        if answer is not None
+    ]
+    return Estimate(answers=answers, details=details)
+
+
+def _draws(variables: Variables, samples: int, generator: np.random.Generator) -> Iterator[Bools]:
+    """Rows of values for all variables, a batch at a time.
+
+    Each variable is true where a uniform number falls in its range. Those of a block share one.
+    """
+    high = variables.probabilities.floats()[:, 1]
+    high[: variables.first_event][~variables.instance.uncertain] = 1
+    low, source = np.zeros(len(high)), np.arange(len(high))
+    if (blocks := variables.instance.blocks) is not None:
+        members = np.flatnonzero(blocks != NULL)
+        source[members] = variables.first_block + blocks[members]
+        members = np.flatnonzero(~variables.independent)
+        members = members[np.argsort(source[members], kind="stable")]
+        sums = np.append(0, high[members].cumsum())
+        before = sums[np.searchsorted(source[members], source[members])]
+        low[members], high[members] = sums[:-1] - before, sums[1:] - before
+        high[variables.first_block :] = 1
+    varying = np.flatnonzero((high > low) & ((low > 0) | (high < 1)))
+    sources, source = np.unique(source[varying], return_inverse=True)
+    always, low, high = high > low, low[varying], high[varying]
+    batch = max(min(_CELLS_AT_ONCE // max(len(always), 1), _MOST_AT_ONCE), 64)
+    step = max(_CELLS_IN_CACHE // max(len(varying), 1), 1)
+    for done in range(0, samples, batch):
+        valuations = np.tile(always, (min(batch, samples - done), 1))
+        for start in range(0, len(valuations), step):
+            rows = valuations[start : start + step]
+            uniform = generator.random((len(rows), len(sources)))
+            if blocks is None:
+                rows[:, varying] = uniform < high
+            else:
+                rows[:, varying] = (low <= uniform[:, source]) & (uniform[:, source] < high)
+            checkpoint(done / samples)
+        yield valuations
+
+
+def _judge(job: Job) -> _Judge:
+    """The query's own test of worlds or else, where the data is narrow enough, its circuit."""
+    if job.query is not None:
+        instance = job.instance.settled()
+        if job.has_answers and (finder := job.query.finder(instance)) is not None:
+            return lambda _, present: finder(present)
+        if not job.has_answers and (checker := job.query.checker(instance)) is not None:
+            return lambda _, present: [(None, checker(present))]
+    if job.has_answers and (parts := job.parts(Purpose.WORLDS)) is not None:
+        judges = [(answer, _judge(part)) for answer, part in parts]
+        return lambda *worlds: [(a, holds) for a, judge in judges for _, holds in judge(*worlds)]
+    try:
+        circuit = job.circuit(Purpose.PROBABILITY)
+    except LimitError as error:
+        assert job.query is not None
+        raise LimitError(
+            f"sampling cannot help: there is no direct way to check `{job.query.text[:200]}` on a "
+            "world, and the data is too wide for its automaton. Queries without set quantifiers, "
+            "and with few nested variables, can be checked at any width."
+        ) from error
+    return lambda valuations, _: _through_circuit(circuit, valuations)
+
+
+def _through_circuit(circuit: Circuit, valuations: Bools) -> Iterator[tuple[Answer | None, Bools]]:
+    """One pass for all worlds, on integers that have a bit for each."""
+    count = len(valuations)
+    everywhere = (1 << count) - 1
+    bits = Arithmetic(0, everywhere, operator.or_, operator.and_)
+    weights = bits.full((len(circuit.variables), 2), everywhere)
+    for variable, row in enumerate(np.packbits(valuations.T, axis=1, bitorder="little")):
+        true = int.from_bytes(row.tobytes(), "little")
+        weights[variable] = true ^ everywhere, true
+    values: Iterable[tuple[Answer | None, int]]
+    if circuit.variables.answers:
+        values = answer_values(circuit, bits, weights)
+    else:
+        values = [(None, circuit.evaluate(bits, weights))]
+    for answer, value in values:
+        packed = np.frombuffer(value.to_bytes(count // 8 + 1, "little"), dtype=np.uint8)
+        yield answer, np.unpackbits(packed, count=count, bitorder="little").astype(bool)

@@ -1,0 +1,117 @@
+"""The four measures of importance, each from the derivatives of a circuit."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov import InputError
+from treeprov.arrays import Ints
+from treeprov.circuits import Circuit, conditional
+from treeprov.instance import NULL, Probabilities
+from treeprov.monitor import checkpoint
+from treeprov.variables import Variables
+from treeprov_backends.explain.quadrature import gauss_rule, rational_rule
+from treeprov_backends.explain.slopes import Difference, Precision, check_range, slopes
+
+
+class Impossible(InputError):
+    """Nothing can be conditioned on a query of probability 0."""
+
+
+def birnbaum(
+    circuit: Circuit, scored: Ints, evidence: Circuit | None, name: str, precision: Precision
+) -> Difference:
+    """The derivative of the probability, given the evidence called `name`, by each variable's."""
+    joint, (on, off) = _switched(circuit, circuit.variables, scored, precision)
+    check_range(joint, precision)
+    if evidence is None:
+        return Difference(on, off)
+    total, (given_on, given_off) = _switched(evidence, evidence.variables, scored, precision)
+    if not total:
+        conditional(Decimal(0), Decimal(0), name)
+    chance = joint / total
+    return Difference((on + chance * given_off) / total, (off + chance * given_on) / total)
+
+
+def posterior(circuit: Circuit, scored: Ints, precision: Precision) -> Difference:
+    """The probability that each variable is true, in the circuit's worlds."""
+    variables = circuit.variables
+    total, gradient = slopes(circuit, variables, precision)
+    check_range(total, precision)
+    if not total:
+        raise Impossible("the query has probability 0, so no fact has a posterior. Weaken it.")
+    priors = variables.probabilities.take(scored)
+    if precision is Precision.FLOAT:
+        chances = priors.floats()[:, 1]
+    else:
+        table = [_number(p, precision) for p in [*priors.values, Fraction(1)]]
+        chances = np.array(table, dtype=object)[priors.codes]
+    shares = gradient[scored, 1] * chances / total
+    # A fact of probability 1 may have been made certain, and is then never read.
+    shares[~np.isin(scored, circuit.reads, kind="table")] = total / total
+    return Difference(shares, 0 * shares)
+
+
+def banzhaf(circuit: Circuit, scored: Ints, precision: Precision) -> Difference:
+    """Birnbaum's importance where all worlds are equally likely."""
+    variables = _all_at(circuit.variables, Fraction(1, 2))
+    total, difference = _switched(circuit, variables, scored, precision)
+    check_range(total, precision)
+    return difference
+
+
+def shapley(circuit: Circuit, scored: Ints, precision: Precision) -> Difference:
+    """The integral of Birnbaum's importance as all probabilities rise together from 0 to 1.
+
+    That is a polynomial with as many terms as there are players, so the rules are exact for it.
+    """
+    rule = rational_rule if precision is Precision.EXACT else gauss_rule
+    points = rule(len(scored))
+    sums: Any = 0
+    for done, (point, weight) in enumerate(points):
+        _, difference = _switched(circuit, _all_at(circuit.variables, point), scored, precision)
+        sums = sums + np.stack(difference) * _number(Fraction(weight), precision)
+        checkpoint(done / len(points))
+    check_range(sums.max(), precision)
+    return Difference(*sums)
+
+
+def _switched(
+    circuit: Circuit, variables: Variables, scored: Ints, precision: Precision
+) -> tuple[Any, Difference]:
+    """The probability, and what it becomes with each variable on and with it off.
+
+    A fact of a block is off when the block has no fact at all.
+    """
+    total, gradient = slopes(circuit, variables, precision)
+    off = gradient[:, 0]
+    if (blocks := variables.instance.blocks) is not None:
+        members = np.flatnonzero(blocks != NULL)
+        off[members] = gradient[variables.first_block + blocks[members], 1]
+    return total, Difference(gradient[scored, 1], off[scored])
+
+
+def _all_at(variables: Variables, p: Fraction) -> Variables:
+    def same(count: int) -> Probabilities:
+        return Probabilities(np.zeros(count, dtype=np.int32), [p])
+
+    instance, conditions = variables.instance, variables.instance.conditions
+    if conditions is not None:
+        conditions = attrs.evolve(conditions, probabilities=same(len(conditions.probabilities)))
+    instance = attrs.evolve(instance, probabilities=same(len(instance)), conditions=conditions)
+    return attrs.evolve(variables, instance=instance)
+
+
+def _number(value: Fraction, precision: Precision) -> Any:
+    if precision is Precision.EXACT:
+        from gmpy2 import mpq
+
+        return mpq(value)
+    if precision is Precision.FLOAT:
+        return float(value)
+    return Decimal(value.numerator) / value.denominator

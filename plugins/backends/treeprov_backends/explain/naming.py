@@ -1,0 +1,38 @@
+"""What to call a fact, an event or a vertex."""
+
+from __future__ import annotations
+
+from treeprov import Instance
+from treeprov.instance import NULL
+
+
+def variable_name(instance: Instance, variable: int) -> str:
+    """The name of a fact, or of an event: those are numbered after the facts."""
+    if variable < len(instance):
+        return instance.fact_names[variable]
+    assert instance.conditions is not None
+    return instance.conditions.circuit.names[variable - len(instance)]
+
+
+def vertex_label(instance: Instance, element: int) -> str:
+    """The `label` of a graph's vertex, else its id."""
+    label = None
+    if instance.vertex_facts is not None and instance.vertex_facts[element] != NULL:
+        vertices, row = instance.locate(int(instance.vertex_facts[element]))
+        labels = vertices.attribute("label")
+        label = None if labels is None else labels[row]
+    return label or instance.elements[element]
+
+
+def labelled_name(instance: Instance, variable: int) -> str | None:
+    """An edge or a vertex by the labels of its vertices, if they say more than the ids."""
+    if instance.vertex_facts is None or variable >= len(instance):
+        return None
+    relation, row = instance.locate(variable)
+    if relation.name not in ("edge", "node"):
+        return None
+    ends = relation.arguments[row].tolist()
+    labels = [vertex_label(instance, end) for end in ends]
+    if labels == [instance.elements[end] for end in ends]:
+        return None
+    return (" – " if relation.symmetric else " → ").join(labels)

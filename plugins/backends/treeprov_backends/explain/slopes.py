@@ -1,0 +1,158 @@
+"""A circuit's value and derivatives, in numbers as precise as a score turns out to need.
+
+A score is a difference of two probabilities. On a highly reliable network both are nearly 1, and
+floats leave no digit of it; on a long one both may lie below the smallest float.
+"""
+
+from __future__ import annotations
+
+import decimal
+import warnings
+from collections.abc import Callable
+from decimal import Decimal
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treeprov import TreeprovWarning
+from treeprov.arrays import Array
+from treeprov.circuits import DECIMALS, SAFE_FLOAT, Arithmetic, Circuit, Evaluation, Weighing
+from treeprov.variables import Variables
+
+# A difference keeps ten digits if it is this many times the rounding of its terms.
+_RESOLVED = 5e10
+_GATES_FREE_TO_REDO = 5_000
+_GATES_WORTH_REDOING = 3_000_000
+_BITS_WORTH_REDOING = 1 << 32
+
+
+class Precision(Enum):
+    """Kinds of number. Their arrays hold floats, decimals, decimals and rationals."""
+
+    FLOAT = "float"
+    SCALED = "scaled"
+    DOUBLED = "doubled"
+    EXACT = "exact"
+
+
+class Underflow(Exception):
+    """The numbers are too small for the precision that was tried."""
+
+
+class Slopes(NamedTuple):
+    """A sum over worlds, and its derivative by the weight of each variable's two values."""
+
+    total: Any
+    gradient: Array
+
+
+class Difference(NamedTuple):
+    """Scores, as `plus` − `minus`."""
+
+    plus: Array
+    minus: Array
+
+
+def slopes(circuit: Circuit, variables: Variables, precision: Precision) -> Slopes:
+    """One pass forwards and one backwards, under the probabilities of `variables`."""
+    weigh = {Precision.SCALED: Weighing.scaled, Precision.EXACT: Weighing.exact}
+    arithmetic, weights, read = weigh.get(precision, Weighing.floats)(variables)
+    if precision is Precision.DOUBLED:
+        arithmetic = _DOUBLED
+    evaluation = Evaluation(circuit, arithmetic, weights)
+    total, gradient = evaluation.value, evaluation.gradient
+    if precision is Precision.FLOAT:
+        return Slopes(total, gradient)
+    if precision is Precision.EXACT:
+        from gmpy2 import mpq
+
+        unit = mpq(read(1))
+        denominators = weights[:, 0] + weights[:, 1] * variables.independent
+        return Slopes(total * unit, gradient * denominators[:, None] * unit)
+    both = np.append(gradient, total)
+    if precision is Precision.DOUBLED:
+        numbers = decimals(both.real) + decimals(both.imag)
+    else:
+        exponents, which = np.unique(both.imag, return_inverse=True)
+        numbers = decimals(both.real) * (2 ** decimals(exponents))[which]
+    return Slopes(numbers[-1], numbers[:-1].reshape(-1, 2))
+
+
+def check_range(number: Any, precision: Precision) -> None:
+    """Raise `Underflow` unless this precision is sure of a probability of this size."""
+    if precision in (Precision.FLOAT, Precision.DOUBLED) and number < SAFE_FLOAT:
+        raise Underflow
+
+
+def decimals(floats: Array) -> Array:
+    """The same numbers as decimals."""
+    return np.array([*map(Decimal, floats.tolist())], dtype=object)
+
+
+def resolved(measure: Callable[[Precision], Difference], circuit: Circuit, passes: int) -> Array:
+    """The scores as floats or decimals, right to ten digits of the largest one.
+
+    `measure` makes about this many `passes` over the circuit. A score lost in rounding becomes 0.
+    """
+    work = circuit.gates * passes
+    with decimal.localcontext(DECIMALS, prec=36):
+        ladder = [(Precision.FLOAT, 2.0**-52), (Precision.DOUBLED, 2.0**-100)]
+        while ladder:
+            precision, rounding = ladder.pop(0)
+            try:
+                plus, minus = measure(precision)
+            except Underflow:
+                ladder = [(Precision.SCALED, rounding)] if precision is Precision.FLOAT else []
+                continue
+            number = float if precision is Precision.FLOAT else Decimal
+            scores, noise = plus - minus, (plus + minus) * number(rounding)
+            sizes, needed = abs(scores), noise * number(_RESOLVED)
+            if work <= _GATES_FREE_TO_REDO and np.any(sizes < needed):
+                return _from_rationals(measure(Precision.EXACT))
+            scores[sizes < noise * number(16 + len(circuit.nodes) ** 0.5)] = number(0)
+            if sizes.max(initial=0) >= needed.max(initial=0):
+                return scores
+    if work <= _GATES_WORTH_REDOING and work * _bits(circuit.variables) <= _BITS_WORTH_REDOING:
+        return _from_rationals(measure(Precision.EXACT))
+    message = "the scores are 0 or too near it to keep all their digits; --exact has them all."
+    warnings.warn(message, TreeprovWarning, stacklevel=2)
+    return scores
+
+
+def _bits(variables: Variables) -> int:
+    """The length of the common denominator of the worlds' probabilities."""
+    probabilities = variables.probabilities
+    lengths = np.array([*(p.denominator.bit_length() for p in probabilities.values), 1])
+    return int(lengths[probabilities.codes].sum())
+
+
+def _from_rationals(difference: Difference) -> Array:
+    from gmpy2 import mpfr
+
+    scores = difference.plus - difference.minus
+    return np.array([Decimal(str(mpfr(score))) for score in scores], dtype=object)
+
+
+# Dekker's double-length numbers: a complex number stands for the sum of its two parts.
+def _add(a: complex, b: complex) -> complex:
+    high = a.real + b.real
+    part = high - a.real
+    low = (a.real - (high - part)) + (b.real - part) + a.imag + b.imag
+    total = high + low
+    return complex(total, low - (total - high))
+
+
+def _upper_half(x: float) -> float:
+    shifted = x * 134217729.0
+    return shifted - (shifted - x)
+
+
+def _mul(a: complex, b: complex) -> complex:
+    a1, b1 = _upper_half(a.real), _upper_half(b.real)
+    a2, b2, high = a.real - a1, b.real - b1, a.real * b.real
+    low = (a1 * b1 - high) + a1 * b2 + a2 * b1 + a2 * b2
+    return complex(high, low + (a.real * b.imag + a.imag * b.real))
+
+
+_DOUBLED = Arithmetic(0j, 1 + 0j, _add, _mul, np.complex128)

@@ -1,0 +1,19 @@
+"""Estimates a probability from random worlds, for data too wide for any exact route."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from treeprov.job import Job
+    from treeprov.results import Result
+
+_DEFAULT_SAMPLES = 10_000
+
+
+def estimate(job: Job, samples: int | None, seed: int | None) -> Result:
+    """The share of random worlds that satisfy the query, with its 95 % interval."""
+    # Every start of the program imports this module, so the work is imported only when needed.
+    from treeprov_backends.explain.estimation import estimated
+
+    return estimated(job, samples or _DEFAULT_SAMPLES, seed)

@@ -1,0 +1,325 @@
+"""Tests a formula without set variables directly on worlds, whatever the width of the data.
+
+A subformula is compiled for a table of assignments to its variables. It then maps the facts of
+some worlds to its truth under each assignment, with 64 worlds in each word.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from treeprov import Instance
+from treeprov.arrays import Bools, Ints
+from treeprov.automata import Range
+from treeprov.instance import NULL
+from treeprov.monitor import checkpoint
+from treeprov.results import Answer
+from treeprov_frontends.mso.bitwise import WORD, Paths, any_in_groups, packed, unpacked
+from treeprov_frontends.mso.domain import Domain
+from treeprov_frontends.mso.scoping import scoped
+from treeprov_frontends.mso.syntax import (
+    And,
+    Atom,
+    Const,
+    Exists,
+    Formula,
+    Not,
+    Or,
+    Parsed,
+    Predicate,
+    Term,
+    Truth,
+    Var,
+    conjuncts,
+)
+
+# The most operations on words for 64 worlds: this many, and some more for each fact.
+_BUDGET, _BUDGET_PER_FACT = 10_000_000, 32
+_WORDS_AT_ONCE = 1 << 21
+
+_Test: TypeAlias = Callable[[Ints], Ints]
+
+
+class _Unchecked(Exception):
+    """The formula speaks of sets, or has too many assignments to go through."""
+
+
+class _Rows(NamedTuple):
+    """Assignments: the element that each variable has in each row."""
+
+    size: int
+    values: Mapping[Var, Ints]
+
+    def take(self, rows: Ints) -> _Rows:
+        return _Rows(len(rows), {variable: each[rows] for variable, each in self.values.items()})
+
+
+def checker(
+    parsed: Parsed, instance: Instance, fixed_domain: bool
+) -> Callable[[Bools], Bools] | None:
+    """Which rows of a matrix of worlds satisfy the sentence, if it has a direct test."""
+    compiled = None if parsed.variables else _compiled(parsed, instance, fixed_domain)
+    if compiled is None:
+        return None
+    _, test = compiled
+    return lambda worlds: unpacked(test(packed(worlds.T)))[0, : len(worlds)]
+
+
+def finder(
+    parsed: Parsed, instance: Instance, fixed_domain: bool
+) -> Callable[[Bools], Iterator[tuple[Answer, Bools]]] | None:
+    """As `checker`, for a query with free variables: each answer, and the worlds that give it."""
+    compiled = _compiled(parsed, instance, fixed_domain)
+    if compiled is None:
+        return None
+    rows, test = compiled
+
+    def find(worlds: Bools) -> Iterator[tuple[Answer, Bools]]:
+        truth = test(packed(worlds.T)) & packed(np.ones((1, len(worlds)), dtype=bool))
+        for row in np.flatnonzero(truth.any(axis=1)).tolist():
+            names = tuple(instance.elements[rows.values[each][row]] for each in parsed.variables)
+            yield Answer("q", names), unpacked(truth[row : row + 1])[0, : len(worlds)]
+
+    return find
+
+
+def _compiled(parsed: Parsed, instance: Instance, fixed_domain: bool) -> tuple[_Rows, _Test] | None:
+    domain = Domain(instance, fixed_domain)
+    formula = domain.confined(parsed.variables, parsed.formula, are_free=True)
+    formula, compiler = scoped(formula, len(instance.elements) > 0), _Compiler(instance, domain)
+    try:
+        rows, _ = compiler.extended(_Rows(1, {}), parsed.variables, formula)
+        test = compiler.test(formula, rows)
+    except _Unchecked:
+        return None
+    step = max(_WORDS_AT_ONCE // compiler.widest, 1)
+
+    def in_parts(facts: Ints) -> Ints:
+        parts: list[Ints] = [np.zeros((rows.size, 0), dtype=np.int64)]
+        for start in range(0, facts.shape[1], step):
+            parts.append(test(np.ascontiguousarray(facts[:, start : start + step])))
+            checkpoint()
+        return np.hstack(parts)
+
+    return rows, in_parts
+
+
+class _Compiler:
+    def __init__(self, instance: Instance, domain: Domain) -> None:
+        self._instance, self._domain, self._size = instance, domain, len(instance.elements)
+        self._budget = _BUDGET + _BUDGET_PER_FACT * len(instance)
+        self.widest = 1
+
+    def test(self, formula: Formula, rows: _Rows) -> _Test:
+        """The test of a formula whose free variables the rows assign."""
+        self._spend(rows.size)
+        if isinstance(formula, Truth):
+            return _constant(np.full(rows.size, formula.value))
+        if isinstance(formula, Atom | Exists):
+            # Rows that agree on the formula's own variables are worked out once.
+            own = {
+                variable: each for variable, each in rows.values.items() if variable in formula.free
+            }
+            keys = _keys(rows.size, list(own.values()))
+            _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+            distinct = _Rows(rows.size, own).take(firsts)
+            inner = (
+                self._atom(formula, distinct)
+                if isinstance(formula, Atom)
+                else self._exists(formula, distinct)
+            )
+            return lambda facts: inner(facts)[which]
+        parts = [self.test(part, rows) for part in formula.parts]
+        if isinstance(formula, And | Or):
+            combine = np.bitwise_and if isinstance(formula, And) else np.bitwise_or
+            return lambda facts: reduce(combine, (part(facts) for part in parts))
+        if isinstance(formula, Not):
+            return lambda facts: ~parts[0](facts)
+        return lambda facts: ~parts[0](facts) ^ parts[1](facts)
+
+    def extended(
+        self, rows: _Rows, variables: tuple[Var, ...], body: Formula
+    ) -> tuple[_Rows, Ints]:
+        """The rows with all values of these variables that may satisfy the body, and their origins."""
+        if any(variable.range is not Range.ELEMENT for variable in variables):
+            raise _Unchecked
+        origins = np.arange(rows.size)
+        atoms = [part for part in conjuncts(body) if isinstance(part, Atom)]
+        while missing := [variable for variable in variables if variable not in rows.values]:
+            guards = [
+                a for a in atoms if a.predicate is Predicate.HOLDS and a.free.intersection(missing)
+            ]
+            if guards:
+                guard = max(guards, key=lambda atom: len(atom.free & rows.values.keys()))
+                sources, _, found = self._matches(guard, rows)
+                _, firsts = np.unique(
+                    _keys(len(sources), [sources, *found.values()]), return_index=True
+                )
+                sources, found = sources[firsts], {v: each[firsts] for v, each in found.items()}
+            else:
+                self._spend(rows.size * self._size)
+                sources, values = np.divmod(np.arange(rows.size * self._size), max(self._size, 1))
+                found = {missing[0]: values}
+            rows, origins = (
+                _Rows(len(sources), {**rows.take(sources).values, **found}),
+                origins[sources],
+            )
+        return rows, origins
+
+    def _exists(self, formula: Exists, rows: _Rows) -> _Test:
+        wider, origins = self.extended(rows, formula.variables, formula.body)
+        body, grouped = self.test(formula.body, wider), any_in_groups(origins, rows.size)
+        return lambda facts: grouped(body(facts))
+
+    def _atom(self, atom: Atom, rows: _Rows) -> _Test:
+        predicate, terms = atom.predicate, atom.terms
+        if predicate is Predicate.HOLDS:
+            sources, matched, _ = self._matches(atom, rows)
+            grouped = any_in_groups(sources, rows.size)
+            return lambda facts: grouped(facts[matched])
+        if predicate is Predicate.EQUAL:
+            return _constant(self._values(terms[0], rows) == self._values(terms[1], rows))
+        if predicate is Predicate.EXISTS:
+            existing, elements = self._existing(), self._values(terms[0], rows)
+            return lambda facts: existing(facts)[elements]
+        if predicate in (Predicate.DEGREE, Predicate.SIZE):
+            return self._count(atom, rows)
+        relation = self._instance.relation(str(atom.subject), 2)
+        usable = np.all(relation.arguments != NULL, axis=1)
+        directed = predicate is Predicate.REACH and not relation.symmetric
+        ends, edges = relation.arguments[usable], self._instance.facts_of(relation.name)[usable]
+        self._spend(len(edges) + self._size)
+        if predicate is Predicate.ACYCLIC:
+            paths = Paths(self._size, ends, edges, directed)
+            return lambda facts: paths.acyclic(facts).repeat(rows.size, axis=0)
+        if not terms or isinstance(terms[0], str):
+            paths = Paths(self._size, ends, edges, directed)
+            members = self._occurring([terms[0]]) if terms else self._existing()
+            return lambda facts: paths.joined(facts, members(facts)).repeat(rows.size, axis=0)
+        first, *others = (self._values(term, rows) for term in terms)
+        tests = [self._reach(first, other, ends, edges, directed) for other in others]
+        return lambda facts: reduce(np.bitwise_and, (test(facts) for test in tests))
+
+    def _reach(self, starts: Ints, goals: Ints, ends: Ints, edges: Ints, directed: bool) -> _Test:
+        if len(np.unique(goals)) < len(np.unique(starts)):
+            starts, goals, ends = goals, starts, ends[:, ::-1]
+        paths, order = Paths(self._size, ends, edges, directed), starts.argsort(kind="stable")
+        sources, firsts = np.unique(starts[order], return_index=True)
+        for _ in sources:
+            self._spend(len(edges) + self._size)
+        groups = np.split(order, firsts[1:])
+
+        def test(facts: Ints) -> Ints:
+            truth = np.empty((len(starts), facts.shape[1]), dtype=np.int64)
+            for source, own in zip(sources.tolist(), groups, strict=False):
+                seeds = np.zeros((self._size, facts.shape[1]), dtype=np.int64)
+                seeds[source] = -1
+                truth[own] = paths.flooded(facts, seeds)[goals[own]]
+                checkpoint()
+            return truth
+
+        return test
+
+    def _count(self, atom: Atom, rows: _Rows) -> _Test:
+        name, passes = str(atom.subject), atom.test
+        assert passes is not None
+        if atom.predicate is Predicate.SIZE:
+            counted = self._instance.facts_of(name)
+            owners, which = np.zeros_like(counted), np.zeros(rows.size, dtype=np.int32)
+        else:
+            which = self._values(atom.terms[0], rows)
+            owners, counted = self._incidences([name])
+            wanted = np.isin(owners, which)
+            owners, counted = owners[wanted], counted[wanted]
+        distinct, firsts = np.unique(owners, return_index=True)
+        places = np.where(np.isin(which, distinct), distinct.searchsorted(which), len(distinct))
+        self._spend(len(counted), memory=WORD)
+
+        def test(facts: Ints) -> Ints:
+            counts = np.zeros((len(distinct) + 1, facts.shape[1] * WORD), dtype=np.int32)
+            np.add.reduceat(unpacked(facts[counted]), firsts, dtype=np.int32, out=counts[:-1])
+            return packed(np.asarray(passes.holds(counts)))[places]  # type: ignore[arg-type]
+
+        return test
+
+    def _matches(self, atom: Atom, rows: _Rows) -> tuple[Ints, Ints, dict[Var, Ints]]:
+        """Each row, in order, with each fact that fits the atom there, and the values that it binds."""
+        relation = self._instance.relation(str(atom.subject), len(atom.terms))
+        cells, facts = relation.arguments, self._instance.facts_of(relation.name)
+        if relation.symmetric:
+            cells, facts = np.concatenate([cells, cells[:, ::-1]]), np.tile(facts, 2)
+        fits, columns = np.ones(len(facts), dtype=bool), dict[Var, Ints]()
+        for term, column in zip(atom.terms, cells.T, strict=True):
+            if isinstance(term, Var):
+                fits &= (column != NULL) & (columns.setdefault(term, column) == column)
+            elif isinstance(term, Const):
+                fits &= column == self._instance.element(term.text)
+        fitting = np.flatnonzero(fits)
+        bound = [
+            np.append(rows.values[v], columns[v][fitting]) for v in columns if v in rows.values
+        ]
+        asked, offered = np.split(_keys(rows.size + len(fitting), bound), [rows.size])
+        order = offered.argsort(kind="stable")
+        low, high = offered[order].searchsorted(asked), offered[order].searchsorted(asked, "right")
+        sizes = high - low
+        self._spend(int(sizes.sum()))
+        sources = np.arange(rows.size).repeat(sizes)
+        chosen = fitting[order[np.arange(len(sources)) + (high - sizes.cumsum())[sources]]]
+        return (
+            sources,
+            facts[chosen],
+            {v: c[chosen] for v, c in columns.items() if v not in rows.values},
+        )
+
+    def _existing(self) -> _Test:
+        """For each element, whether it is in the domain."""
+        always = _constant(self._domain.always)
+        if not self._domain.doubtful.any():
+            return always
+        occurring = self._occurring(self._domain.relations)
+        return lambda facts: always(facts) | occurring(facts)
+
+    def _occurring(self, relations: list[str]) -> _Test:
+        """For each element, whether a fact of these relations contains it."""
+        elements, containing = self._incidences(relations)
+        grouped = any_in_groups(elements, self._size)
+        return lambda facts: grouped(facts[containing])
+
+    def _incidences(self, relations: list[str]) -> tuple[Ints, Ints]:
+        """Each element, in order, with each fact that contains it."""
+        count, pairs = len(self._instance), [np.zeros(0, dtype=np.int64)]
+        for name in relations:
+            cells = self._instance.relations[name].arguments.astype(np.int64)
+            pairs.append((cells * count + self._instance.facts_of(name)[:, None])[cells != NULL])
+        elements, facts = np.divmod(np.unique(np.concatenate(pairs)), max(count, 1))
+        self._spend(len(facts) + self._size)
+        return elements, facts
+
+    def _values(self, term: Term, rows: _Rows) -> Ints:
+        if isinstance(term, Const):
+            return np.full(rows.size, self._instance.element(term.text))
+        assert isinstance(term, Var)
+        return rows.values[term]
+
+    def _spend(self, words: int, memory: int = 1) -> None:
+        self._budget -= words
+        self.widest = max(self.widest, words * memory)
+        if self._budget < 0:
+            raise _Unchecked
+
+
+def _constant(flags: Bools) -> _Test:
+    words = -flags.astype(np.int64)[:, None]
+    return lambda facts: words.repeat(facts.shape[1], axis=1)
+
+
+def _keys(size: int, columns: list[Ints]) -> Ints:
+    """A number for each row, which orders the rows as their cells do."""
+    keys = np.zeros(size, dtype=np.int64)
+    for index, column in enumerate(columns):
+        keys = (np.unique(keys, return_inverse=True)[1] if index > 1 else keys) << 31 | column
+    return keys
