@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,14 +14,16 @@ from treeprov.arrays import Bools, Ints
 from treeprov.decomposition import CostModel
 from treeprov.errors import InputError, TreeprovWarning, did_you_mean, listing
 from treeprov.instance import Instance
-from treeprov.monitor import checkpoint, phase
+from treeprov.monitor import phase
 from treeprov.query import Bound, Plan, Purpose, Query
+from treeprov.results import Answer
 from treeprov.text import Source
 from treeprov.variables import AnswerVariable
 from treeprov_frontends.xml.document import Document
 from treeprov_frontends.xml.paths import Names
 from treeprov_frontends.xml.tree import Kind, Tree
 from treeprov_frontends.xml.xpath.automaton import Selector, tables
+from treeprov_frontends.xml.xpath.checking import Checker
 from treeprov_frontends.xml.xpath.gates import FALSE, NEGATIVE, TRUE, Gates
 from treeprov_frontends.xml.xpath.grounding import Grounding, matching_names
 from treeprov_frontends.xml.xpath.parser import parse
@@ -83,24 +85,14 @@ class XPathQuery(Query):
         if self.has_answers:
             return None
         gates, _, selections = self._ground(_as_document(instance))
-        used = gates.polarities(selections.ravel()) != 0
-        used[FALSE] = True
-        rows = np.cumsum(used) - 1
-        facts, operands = np.flatnonzero(used[1 : gates.first]), gates.operands[used[gates.first :]]
-        definitions, outputs = (2 * rows[each >> 1] + (each & 1) for each in (operands, selections))
+        return Checker(gates, selections).any
 
-        def check(worlds: Bools) -> Bools:
-            values = np.zeros((2 * used.sum(), len(worlds)), dtype=bool)
-            values[TRUE], inputs = True, 2 * len(facts) + 2
-            values[2:inputs:2], values[3:inputs:2] = worlds[:, facts].T, ~worlds[:, facts].T
-            for gate, (left, right) in enumerate(definitions.tolist(), len(facts) + 1):
-                checkpoint()
-                values[2 * gate] = values[left] & values[right]
-                values[2 * gate + 1] = ~values[2 * gate]
-            satisfied: Bools = np.any(values[outputs[:, 0]] & values[outputs[:, 1]], axis=0)
-            return satisfied
-
-        return check
+    def finder(self, instance: Instance) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]]:
+        document = _as_document(instance)
+        gates, nodes, selections = self._ground(document)
+        checker = Checker(gates, selections)
+        answers = [Answer("q", (path,)) for path in Names(document.paths, nodes)]
+        return lambda worlds: zip(answers, checker.each(worlds), strict=True)
 
     def _ground(self, document: Document) -> _Ground:
         with phase("ground"):
