@@ -16,19 +16,29 @@ _SMALL_ALLOCATION = 32 << 20
 
 
 class Monitor:
-    """The limits and the clock of one job. `report(phase, fraction)` hears of its progress."""
+    """The limits and the clock of one job. `report(phase, fraction)` hears of its progress.
+
+    The time limit of an `outer` monitor holds too.
+    """
 
     def __init__(
         self,
         timeout: float | None = None,
         report: Callable[[str, float | None], None] | None = None,
+        outer: Monitor | None = None,
     ) -> None:
         self.timeout = timeout
         self.report = report
         self.seconds: dict[str, float] = {}
         self.phase = "start"
         self.fraction: float | None = None
-        self._started = self._phase_started = self._memory_checked = time.perf_counter()
+        self.started = self._phase_started = self._memory_checked = time.perf_counter()
+        if (
+            outer is not None
+            and outer.timeout is not None
+            and (timeout is None or outer.started + outer.timeout < self.started + timeout)
+        ):
+            self.started, self.timeout = outer.started, outer.timeout
 
     @contextmanager
     def watching(self) -> Iterator[Monitor]:
@@ -44,7 +54,7 @@ class Monitor:
     def check(self) -> None:
         """Report progress, and raise `LimitError` if time or memory has run out."""
         now = time.perf_counter()
-        if self.timeout is not None and now - self._started > self.timeout:
+        if self.timeout is not None and now - self.started > self.timeout:
             raise LimitError(
                 f"stopped after {self.timeout:g} s, during '{self.phase}'. Raise --timeout, or "
                 "estimate a probability with --method sampling."

@@ -16,6 +16,7 @@ from treeprov.errors import InputError, PluginError, TreeprovWarning, did_you_me
 Kind = Literal["semirings", "frontends", "readers", "backends"]
 KINDS: tuple[Kind, ...] = ("semirings", "frontends", "readers", "backends")
 _NOUNS = {"semirings": "semiring", "frontends": "language", "readers": "format", "backends": "task"}
+_registered: list[object] = []
 
 
 @cache
@@ -59,13 +60,20 @@ def register(plugin: object, name: str | None = None) -> None:
         _manager().register(plugin, name)
     except (ValueError, pluggy.PluginValidationError) as error:
         raise PluginError(f"cannot register the plugin: {error}") from None
+    _registered.append(plugin)
     _offers.cache_clear()
 
 
 def unregister(plugin: object) -> None:
     """Remove a plugin that `register` added."""
     _manager().unregister(plugin)
+    _registered.remove(plugin)
     _offers.cache_clear()
+
+
+def registered() -> list[object]:
+    """The plugins that `register` added, which another process does not find by itself."""
+    return list(_registered)
 
 
 def available(kind: Kind) -> Mapping[str, Any]:

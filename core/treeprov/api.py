@@ -1,0 +1,118 @@
+"""`run`, and its shorthands for the bundled tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from treeprov import registry
+from treeprov.backend import GIVEN
+from treeprov.circuits import Circuit
+from treeprov.errors import InputError
+from treeprov.job import Job
+from treeprov.kernels import start_job
+from treeprov.languages import parse as parse
+from treeprov.monitor import Monitor, current_monitor, phase
+from treeprov.options import Option, check_options
+from treeprov.preparation import COMMON_OPTIONS, job_of
+from treeprov.query import KINDS
+from treeprov.results import Result
+
+_PREPARING = (*COMMON_OPTIONS, GIVEN, Option("annotation", "Column that annotates the facts."))
+_KIND = Option("kind", "What the circuit sums over.", default="ddnnf", choices=tuple(KINDS))
+
+
+def run(task: str, query: object = None, /, *data: object, **options: object) -> Result:
+    """Do any registered task.
+
+    `query` is text, a `Path` to a file of it, a parsed `Query`, or None if the data brings its
+    own. `data` is whatever `load` takes. A `Circuit`, a `.tpc` file or a `Job` stands in for both.
+    The options are those of the command line, with underscores for dashes.
+
+    >>> run("probability", "exists x: R(x)", {"R": [("a",), ("b",)]}, p=0.5).value
+    0.75
+    """
+    backend = registry.find("backends", task)
+    checked = check_options(task_options(task), options)
+    with _watched(checked["timeout"]) as monitor:
+        job = job_of(query, data, checked)
+        with phase("evaluate"):
+            result: Result = backend.run(
+                job, {each.name: checked[each.name] for each in backend.options}
+            )
+    seconds = {name: round(spent, 6) for name, spent in monitor.seconds.items()}
+    result.task, result.stats = task, {**job.stats(), **result.stats, "seconds": seconds}
+    return result
+
+
+def task_options(task: str) -> tuple[Option, ...]:
+    """The task's own options, then those that every task has."""
+    own = tuple(registry.find("backends", task).options)
+    names = {option.name for option in own}
+    return (*own, *(option for option in COMMON_OPTIONS if option.name not in names))
+
+
+def prepare(query: object = None, /, *data: object, **options: object) -> Job:
+    """Read the data and bind the query, for tasks that are to share their circuits."""
+    checked = check_options(_PREPARING, options)
+    with _watched(checked["timeout"]):
+        return job_of(query, data, checked)
+
+
+def compile(query: object = None, /, *data: object, **options: object) -> Circuit:
+    """The provenance circuit, in time linear in treelike data, to be evaluated many times.
+
+    >>> circuit = compile("exists x: R(x)", {"R": [("a",), ("b",)]})
+    >>> circuit.probability(0.5), circuit.probability({"R(a)": 0.5, "R(b)": 0})
+    (0.75, 0.5)
+    """
+    checked = check_options((_KIND, *_PREPARING), options)
+    with _watched(checked["timeout"]):
+        return job_of(query, data, checked).boolean().standalone(KINDS[checked["kind"]])
+
+
+def probability(query: object = None, /, *data: object, **options: Any) -> Result:
+    """The probability of the query, or of each answer."""
+    return run("probability", query, *data, **options)
+
+
+def provenance(query: object = None, /, *data: object, **options: Any) -> Result:
+    """The value of the query, or of each answer, in a `semiring`."""
+    return run("provenance", query, *data, **options)
+
+
+def count(query: object = None, /, *data: object, **options: Any) -> Result:
+    """The number of answers on the whole instance, or of satisfying worlds."""
+    return run("count", query, *data, **options)
+
+
+def answers(query: object = None, /, *data: object, **options: Any) -> Result:
+    """The answers on the whole instance, each found when it is asked for."""
+    return run("answers", query, *data, **options)
+
+
+def importance(query: object = None, /, *data: object, **options: Any) -> Result:
+    """A score for every fact, highest first."""
+    return run("importance", query, *data, **options)
+
+
+def best(query: object = None, /, *data: object, **options: Any) -> Result:
+    """The `k` most probable, or cheapest, satisfying worlds."""
+    return run("best", query, *data, **options)
+
+
+def sample(query: object = None, /, *data: object, **options: Any) -> Result:
+    """`n` worlds drawn from the distribution conditioned on the query."""
+    return run("sample", query, *data, **options)
+
+
+@contextmanager
+def _watched(timeout: float | None) -> Iterator[Monitor]:
+    start_job()
+    outer = current_monitor()
+    try:
+        with Monitor(timeout, outer and outer.report, outer).watching() as monitor:
+            yield monitor
+    except RecursionError:
+        raise InputError("the query is nested too deeply for this Python; flatten it.") from None

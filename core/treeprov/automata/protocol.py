@@ -1,0 +1,159 @@
+"""What an automaton must say. The engine asks only for the transitions that a run needs.
+
+Every operation comes with *marks*, an integer whose bit 0 is `PRESENT` and whose other bits show
+the values of variables. States are hashable, and equal when they mean the same: fewer distinct
+states make everything faster. An automaton sees only the sorts and symbols of its own tables, but
+must tolerate elements that occur in none of them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Final, TypeAlias
+
+from treeprov.arrays import Bools, Ints
+from treeprov.encoding import Operation
+
+if TYPE_CHECKING:
+    from treeprov.automata.lazy import Lazy
+
+State: TypeAlias = Any
+
+REJECT: Final = -1
+"""The state of a run that fails whatever the rest of the term holds."""
+
+ACCEPT: Final = -2
+"""The state of a run that succeeds whatever the rest of the term holds."""
+
+
+class Automaton(ABC):
+    """A deterministic bottom-up automaton. Its methods never get `ACCEPT` or `REJECT`.
+
+    `reads` has the bits of the marks that matter to it, and `early` those that it needs before
+    their element is forgotten. `text` names it in a refusal, and `parts` are what it is made of.
+    """
+
+    reads: int = -1
+    early: int = -1
+    text: str = ""
+    parts: Sequence[Automaton] = ()
+
+    @abstractmethod
+    def start(self) -> State:
+        """The state at a leaf, whose bag is empty."""
+
+    @abstractmethod
+    def step(self, state: State, operation: Operation, marks: int) -> State:
+        """The state after an operation."""
+
+    @abstractmethod
+    def join(self, left: State, right: State) -> State:
+        """The state of two branches together."""
+
+    @abstractmethod
+    def accepts(self, state: State) -> bool:
+        """Whether the run succeeds if it has this state at the root, whose bag is empty."""
+
+    def implies(self, weaker: State, stronger: State) -> bool:
+        """True only if `stronger` succeeds in every context where `weaker` does."""
+        return False
+
+    def packed(self, bag_size: int) -> PackedAutomaton:
+        """This automaton on arrays of states, for bags of at most `bag_size` elements."""
+        from treeprov.automata.packed import Interned
+
+        return Interned(self)
+
+    @cached_property
+    def lazy(self) -> Lazy:
+        """This automaton with numbered states and memoised transitions."""
+        from treeprov.automata.lazy import Lazy
+
+        return Lazy(self)
+
+
+class Transducer(ABC):
+    """A nondeterministic automaton that also rewrites the marks, for another automaton to read."""
+
+    reads: int = -1
+
+    @abstractmethod
+    def start(self) -> State:
+        """The state at a leaf."""
+
+    @abstractmethod
+    def moves(self, state: State, operation: Operation, marks: int) -> Iterable[tuple[State, int]]:
+        """Each next state with the marks to pass on. A move listed twice is two runs."""
+
+    @abstractmethod
+    def joins(self, left: State, right: State) -> Iterable[State]:
+        """The states of two branches together, given states with equal keys."""
+
+    @abstractmethod
+    def accepts(self, state: State) -> bool:
+        """Whether a run may end in this state."""
+
+    def key(self, state: State) -> Hashable:
+        """What the state has guessed about the bag. Only states with equal keys are joined."""
+        return None
+
+    def is_settled(self, state: State) -> bool:
+        """True only if a run in this state can be completed in every context."""
+        return False
+
+
+class NondeterministicAutomaton(Transducer):
+    """An automaton whose circuit sums over its accepting runs."""
+
+    @abstractmethod
+    def steps(self, state: State, operation: Operation, marks: int) -> Iterable[State]:
+        """The states after an operation. A state listed twice is two runs."""
+
+    def moves(self, state: State, operation: Operation, marks: int) -> Iterable[tuple[State, int]]:
+        return ((following, marks) for following in self.steps(state, operation, marks))
+
+    def packed(self, bag_size: int) -> PackedAutomaton:
+        """This automaton on arrays of states."""
+        from treeprov.automata.combinators import Constant
+        from treeprov.automata.transduced import Transduced
+
+        return Transduced(self, Constant(True).packed(bag_size))
+
+
+class PackedAutomaton(ABC):
+    """An automaton that moves many runs at once. This is all that the circuit builder knows.
+
+    States are the columns of an int64 array with `words` rows. A state whose first word is
+    `ACCEPT` or `REJECT` means that, and has zeros below. `step` and `join` may overwrite their
+    first argument. Beside the new states they return the column that each came from, or None if
+    every column gave exactly one. `native` says that the bulk of the work is not done in Python.
+    """
+
+    words: int = 1
+    native: bool = False
+
+    @abstractmethod
+    def start(self) -> Ints:
+        """The state at a leaf, as one column."""
+
+    @abstractmethod
+    def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, Ints | None]:
+        """The states after an operation, each column with its own marks."""
+
+    @abstractmethod
+    def join(self, left: Ints, right: Ints) -> tuple[Ints, Ints | None]:
+        """The joins of corresponding columns."""
+
+    @abstractmethod
+    def accepts(self, states: Ints) -> Bools:
+        """Which of these states at the root succeed."""
+
+    def keys(self, states: Ints) -> Ints | None:
+        """Numbers such that states with different ones have no join, if that ever happens."""
+        return None
+
+    def largest_part(self) -> tuple[int, str]:
+        """The size and the text of the part of the query that has grown most."""
+        return 0, ""

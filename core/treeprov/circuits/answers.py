@@ -1,0 +1,144 @@
+"""Reads the answers of a query with free variables off its circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from treeprov.arrays import Array, Bools
+from treeprov.circuits.arithmetic import TRUTH, Arithmetic
+from treeprov.circuits.blocks import Shape
+from treeprov.circuits.evaluation import Evaluation
+from treeprov.errors import LimitError
+from treeprov.monitor import checkpoint
+from treeprov.results import Answer
+from treeprov.variables import Variables
+
+if TYPE_CHECKING:
+    from treeprov.circuits.circuit import Circuit
+
+MAX_SET_ANSWERS = 10_000
+
+
+def answer_values(
+    circuit: Circuit, arithmetic: Arithmetic, weights: Array
+) -> Iterator[tuple[Answer, Any]]:
+    """Each answer that has a run or is listed, with the sum over its runs. Markers must weigh 1."""
+    variables = circuit.variables
+    if not any(len(variable.listed) for variable in variables.answers):
+        yield from _values(circuit, arithmetic, weights, None)
+        return
+    found = dict(_values(circuit, arithmetic, weights, None))
+    (variable,) = variables.answers
+    listed = set(variable.listed)
+    for choice, marker in enumerate(variables.markers(0)):
+        if (answer := variables.answer([marker])) in found or choice in listed:
+            yield answer, found.get(answer, arithmetic.zero)
+
+
+def _values(
+    circuit: Circuit, arithmetic: Arithmetic, weights: Array, allowed: Bools | None
+) -> Iterator[tuple[Answer, Any]]:
+    """The answers of the runs in which each variable has an `allowed` value.
+
+    All values of the last element variable come from one backward pass, since each run holds just
+    one of its markers. The other variables cost two passes for each combination of their values.
+    """
+    variables = circuit.variables
+    singles = [index for index, each in enumerate(variables.answers) if not each.is_set]
+    last = variables.markers(singles[-1]) if singles else range(0)
+    first = variables.first_marker
+    start = np.ones(weights.shape, dtype=bool) if allowed is None else allowed
+    for count, (allowed, possible) in enumerate(_partial_answers(circuit, last, start)):
+        if count >= MAX_SET_ANSWERS and len(singles) < len(variables.answers):
+            raise LimitError(
+                f"the query has more than {MAX_SET_ANSWERS:,} answers with sets, too many to give "
+                "each a value. Narrow it, or use `count`, `answers --limit` or `best -k`."
+            )
+        chosen = (first + np.flatnonzero(~allowed[first:, 0])).tolist()
+        own = weights.copy()
+        own[~allowed] = arithmetic.full(1, arithmetic.zero)
+        if not singles:
+            yield variables.answer(chosen), circuit.evaluate(arithmetic, own)
+            continue
+        plain = arithmetic is TRUTH and np.array_equal(own, allowed)
+        slopes = (possible if plain else Evaluation(circuit, arithmetic, own).gradient)[:, 1]
+        for marker in (last.start + np.flatnonzero(possible[last.start : last.stop, 1])).tolist():
+            yield variables.answer([*chosen, marker]), slopes.item(marker)
+
+
+def _partial_answers(
+    circuit: Circuit, left_open: range, start: Bools
+) -> Iterator[tuple[Bools, Bools]]:
+    """Each way that some run sets the markers outside `left_open`.
+
+    Gives the values that each variable is allowed, and those that it takes in some such run.
+    """
+    variables = circuit.variables
+    decided = np.arange(len(variables)) >= variables.first_marker
+    decided[left_open.start : left_open.stop] = False
+    pending = [start.copy()]
+    while pending:
+        allowed = pending.pop()
+        evaluation = Evaluation(circuit, TRUTH, allowed)
+        if not evaluation.value:
+            continue
+        possible = evaluation.gradient & allowed
+        possible[~possible.any(axis=1), 0] = True  # a marker that is never read is never chosen
+        allowed[decided] = possible[decided]
+        undecided = np.flatnonzero(decided & possible[:, 0] & possible[:, 1])
+        if not len(undecided):
+            yield allowed, possible
+            continue
+        for refused in (1, 0):
+            pending.append(allowed.copy())
+            pending[-1][undecided[0], refused] = False
+
+
+def stream_answers(circuit: Circuit) -> Iterator[Answer]:
+    """The answers in the world that has every fact, each after at most a few passes."""
+    variables = circuit.variables
+    reads_facts = np.any((circuit.reads >= 0) & (circuit.reads < variables.first_marker))
+    if any(variable.is_set for variable in variables.answers) and not reads_facts:
+        return _every_run(circuit, variables)
+    allowed = variables.whole_world()
+    return (answer for answer, _ in _values(circuit, TRUTH, allowed, allowed))
+
+
+def _every_run(circuit: Circuit, variables: Variables) -> Iterator[Answer]:
+    """Turns the choices of transition, from the root down, like the wheels of an odometer.
+
+    Every state is reached by some run, so no choice is a dead end.
+    """
+    blocks, count = circuit.blocks, len(circuit.nodes)
+    nodes, reads, firsts = (
+        circuit.nodes.tolist(),
+        circuit.reads.tolist(),
+        circuit.first_children.tolist(),
+    )
+    shapes = blocks.shapes[circuit.nodes].tolist()
+    states, choices = [0] * count, [0] * count
+    turnable: list[int] = []
+    chosen: list[int] = []
+    node = count - 1 if blocks.incoming(nodes[-1])[0] else -1
+    while node >= 0:
+        for below in range(node, -1, -1):
+            options = blocks.incoming(nodes[below])[states[below]]
+            choice = choices[below] = choices[below] if below == node else 0
+            if choice + 1 < len(options):
+                turnable.append(below)
+            left, right = options[choice]
+            if shapes[below] != Shape.LEAF:
+                states[firsts[below]] = left
+            if shapes[below] == Shape.JOIN:
+                states[below - 1] = right
+            elif right:
+                chosen.append(below)
+        yield variables.answer(reads[each] for each in chosen)
+        checkpoint()
+        node = turnable.pop() if turnable else -1
+        choices[node] += 1
+        while chosen and chosen[-1] <= node:
+            chosen.pop()

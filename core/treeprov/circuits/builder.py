@@ -1,0 +1,144 @@
+"""Builds the circuit of an automaton on a term.
+
+A node's block depends only on its label and on its children's sets of states, so each is built
+once. On regular data a few dozen blocks serve any number of nodes.
+"""
+
+from __future__ import annotations
+
+from array import array
+
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.automata.index import StateIndex
+from treeprov.circuits.blocks import Block, Blocks, Shape
+from treeprov.circuits.transitions import Piece, Stepper, split_values
+from treeprov.encoding import Step, Term
+from treeprov.monitor import checkpoint
+
+_NODES_BETWEEN_CHECKPOINTS = 1 << 14
+
+
+class TooLargeToKeep(Exception):
+    """The blocks have outgrown the budget that the caller set."""
+
+
+class _Layer:
+    """A set of states, with the blocks and the layer that each step has led to from it."""
+
+    __slots__ = ("after", "states")
+
+    def __init__(self, states: Ints) -> None:
+        self.states = states
+        self.after: dict[int | tuple[int, _Layer], tuple[array[int], _Layer]] = {}
+
+
+def build_blocks(
+    term: Term, stepper: Stepper, budget: float = float("inf")
+) -> tuple[Blocks, Ints, Ints]:
+    """The blocks, each node's block, and each node's variable or −1. The last has one state.
+
+    Raises `TooLargeToKeep` once there are more than `budget` transitions in the blocks.
+    """
+    builder = _Builder(term, stepper, budget)
+    nodes = array("i")
+    top = builder.nowhere
+    waiting: list[_Layer] = []
+    for start in range(0, len(term), _NODES_BETWEEN_CHECKPOINTS):
+        for label in term.labels[start : start + _NODES_BETWEEN_CHECKPOINTS].tolist():
+            known = top.after.get(label)
+            if known is None:
+                builder.progress = len(nodes) / len(term)
+                known = builder.follow(label, top, waiting)
+            blocks, top = known
+            nodes += blocks
+        checkpoint(start / len(term))
+    nodes.append(builder.finish(top))
+
+    blocks_made, node_blocks = Blocks.of(builder.blocks), np.array(nodes, dtype=np.int32)
+    node_variables = np.full(len(nodes), -1, dtype=np.int32)
+    node_variables[blocks_made.shapes[node_blocks] == Shape.READ] = term.variables
+    return blocks_made, node_blocks, node_variables
+
+
+class _Builder:
+    def __init__(self, term: Term, stepper: Stepper, budget: float) -> None:
+        self.blocks: list[Block] = []
+        self.progress = 0.0
+        self.nowhere = _Layer(np.zeros((0, 0), dtype=np.int64))
+        self._steps, self._stepper, self._budget = term.steps, stepper, budget
+        self._layers: dict[tuple[int, int], _Layer] = {}
+
+    def follow(self, label: int, top: _Layer, waiting: list[_Layer]) -> tuple[array[int], _Layer]:
+        """The blocks and the layer of a node; a leaf and a join also move the stack."""
+        step = self._steps[label]
+        key: int | tuple[int, _Layer] = label
+        if step.children == 0:
+            waiting.append(top)
+            key, children, top = (label, self.nowhere), [], self.nowhere
+        elif step.children == 2:
+            first = waiting.pop()
+            key, children = (label, first), [first.states, top.states]
+        else:
+            children = [top.states]
+        if key not in top.after:
+            checkpoint(self.progress)
+            top.after[key] = self._build(step, children)
+        return top.after[key]
+
+    def finish(self, root: _Layer) -> int:
+        """The block that sums the accepting states."""
+        accepting = np.flatnonzero(self._stepper.automaton.accepts(root.states))
+        zeros = np.zeros_like(accepting)
+        return self._keep(Block(Shape.STEP, 1, accepting, zeros, zeros))
+
+    def _build(self, step: Step, children: list[Ints]) -> tuple[array[int], _Layer]:
+        index, stream = self._stepper.transitions(step, *children)
+        pieces: list[Piece] = []
+        for piece in stream:
+            pieces.append(piece)
+            self._budget -= len(piece[0])
+            if self._budget < 0:
+                raise TooLargeToKeep
+        left, right, target = pieces[0] if len(pieces) == 1 else _concatenated(pieces)
+        layer, target = self._layer(index, target)
+
+        numbers = array("i")
+        for earlier in range(1, len(step.channels)):
+            # Until the last variable of a step is read, a state remembers the others' values.
+            states = np.arange(children[0].shape[1] * step.values**earlier)
+            numbers.append(
+                self._keep(Block(Shape.READ, len(states), *np.divmod(states, step.values), states))
+            )
+        shape = Shape.READ if step.channels else (Shape.LEAF, Shape.STEP, Shape.JOIN)[step.children]
+        left, right = split_values(step, left, right)
+        numbers.append(self._keep(Block(shape, layer.states.shape[1], left, right, target)))
+        return numbers, layer
+
+    def _layer(self, index: StateIndex, target: Ints) -> tuple[_Layer, Ints]:
+        """The one layer with these states, and the targets in its numbering."""
+        count = len(index)
+        known = self._layers.get((count, index.fingerprint()))
+        if known is None:
+            layer = self._layers[count, index.fingerprint()] = _Layer(index.states())
+            return layer, target
+        numbers = index.add(known.states)
+        if len(index) > count:  # the fingerprints agreed by accident
+            return _Layer(index.states()[:, :count].copy()), target
+        places = np.empty(count, dtype=np.int32)
+        places[numbers] = np.arange(count)
+        return known, places[target]
+
+    def _keep(self, block: Block) -> int:
+        self.blocks.append(block)
+        return len(self.blocks) - 1
+
+
+def _concatenated(pieces: list[Piece]) -> Piece:
+    empty = np.zeros(0, dtype=np.int32)
+    left, right, target = (
+        np.concatenate([empty, *(piece[side] for piece in pieces)], dtype=np.int32)
+        for side in range(3)
+    )
+    return left, right, target

@@ -1,0 +1,109 @@
+"""Evaluates a circuit in one pass, and differentiates it in one more."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from treeprov.arrays import Array, Ints
+from treeprov.circuits.arithmetic import Arithmetic, backward, forward
+from treeprov.circuits.blocks import Shape
+from treeprov.monitor import checkpoint, reserve
+
+if TYPE_CHECKING:
+    from treeprov.circuits.circuit import Circuit
+
+_ONE, _WEIGHTS = 1, 2
+_NATIVE_RUN = 1 << 24
+_PYTHON_RUN = 1 << 10
+
+
+class Layout:
+    """Where everything stands in one flat array of values: 0, 1, the weights, then the nodes.
+
+    `places[n]` has the starts of node n's left side, its right side and its own states. Unless
+    `keep` is set, a node's room is used again once its parent has been computed.
+    """
+
+    def __init__(self, circuit: Circuit, values: int, keep: bool) -> None:
+        states = circuit.blocks.states[circuit.nodes].astype(np.int64)
+        shapes = circuit.blocks.shapes[circuit.nodes]
+        base = _WEIGHTS + len(circuit.variables) * values
+        if keep:
+            own = base + states.cumsum() - states
+        else:
+            # Each level of the stack of open branches has two rooms, which its nodes take in turn.
+            depths, order = circuit.levels
+            rooms = np.zeros(depths.max() + 1, dtype=np.int64)
+            np.maximum.at(rooms, depths, states)
+            turns = np.empty(len(states), dtype=np.int64)
+            turns[order] = np.arange(len(states)) & 1
+            own = base + (2 * (rooms.cumsum() - rooms))[depths] + turns * rooms[depths]
+        self.size = int((own + states).max())
+        first = np.where(shapes == Shape.LEAF, _ONE, own[circuit.first_children])
+        second = np.where(
+            shapes == Shape.READ, _WEIGHTS + circuit.reads.astype(np.int64) * values, _ONE
+        )
+        second = np.where(shapes == Shape.JOIN, np.roll(own, 1), second)
+        self.places: Ints = np.stack([first, second, own], axis=1)
+        self.weights = slice(_WEIGHTS, base)
+
+
+class Evaluation:
+    """The value of a circuit where variable v with value k weighs `weights[v, k]`.
+
+    With `keep`, the values of all nodes stay, as `at` and `gradient` need. They stand in
+    the flat array `values`, at the `places` that `Layout` describes.
+    """
+
+    def __init__(
+        self, circuit: Circuit, arithmetic: Arithmetic, weights: Array, keep: bool = True
+    ) -> None:
+        self._circuit, self._arithmetic, self._shape = circuit, arithmetic, weights.shape
+        self._layout = layout = circuit.layout(weights.shape[1], keep)
+        self.places = layout.places
+        self.values = values = self._zeros()
+        values[_ONE], values[layout.weights] = arithmetic.one, weights.ravel()
+        blocks, run = circuit.blocks, arithmetic.runner(forward, circuit.gates)
+        for part in self._runs():
+            tables = blocks.states, blocks.starts, blocks.left, blocks.right, blocks.target
+            run(circuit.nodes[part], layout.places[part], *tables, values)
+            checkpoint(part.stop / len(circuit.nodes))
+
+    @property
+    def value(self) -> Any:
+        """The output."""
+        return self.values.item(self._layout.places[-1, 2])
+
+    def at(self, node: int) -> Array:
+        """The value of each state of a node."""
+        start = self._layout.places[node, 2]
+        return self.values[start : start + self._circuit.blocks.states[self._circuit.nodes[node]]]
+
+    @cached_property
+    def gradient(self) -> Array:
+        """The derivative of the output by each weight."""
+        circuit, layout, slopes = self._circuit, self._layout, self._zeros()
+        slopes[layout.places[-1, 2]] = self._arithmetic.one
+        blocks, run = circuit.blocks, self._arithmetic.runner(backward, 2 * circuit.gates)
+        for part in reversed(list(self._runs())):
+            tables = blocks.starts, blocks.left, blocks.right, blocks.target
+            run(circuit.nodes[part], layout.places[part], *tables, self.values, slopes)
+            checkpoint()
+        return slopes[layout.weights].reshape(self._shape).copy()
+
+    def _zeros(self) -> Array:
+        reserve(self._layout.size * np.dtype(self._arithmetic.dtype).itemsize)
+        return self._arithmetic.full(self._layout.size, self._arithmetic.zero)
+
+    def _runs(self) -> Iterator[slice]:
+        """Ranges of nodes, short enough that Ctrl-C and the limits are noticed soon."""
+        length = _PYTHON_RUN if self._arithmetic.dtype is object else _NATIVE_RUN
+        done, start = self._circuit.gates_up_to, 0
+        while start < len(done):
+            stop = int(done.searchsorted(done[start] + length, "right"))
+            yield slice(start, stop)
+            start = stop

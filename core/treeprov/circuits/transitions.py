@@ -1,0 +1,144 @@
+"""Runs one step of a term on all states at once, a piece at a time, within the limit on states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.automata import REJECT, PackedAutomaton
+from treeprov.automata.index import StateIndex
+from treeprov.automata.packed import chain
+from treeprov.encoding import PRESENT, Operation, Step
+from treeprov.errors import LimitError
+from treeprov.monitor import checkpoint
+
+_MAX_STATES = 500_000
+_MAX_NATIVE_STATES = 20_000_000
+_PIECE = 1 << 15
+# How many pairs a join may try for each state that the limit allows.
+_PAIRS_PER_STATE = 20
+_NATIVE_PAIRS_PER_STATE = 1000
+
+Piece = tuple[Ints, Ints, Ints]
+
+
+class Stepper:
+    """Finds the transitions of steps. `width` is that of the decomposition, for the refusal."""
+
+    def __init__(self, automaton: PackedAutomaton, max_states: int | None, width: int) -> None:
+        self.automaton, self.width = automaton, width
+        self.limit = max_states or (_MAX_NATIVE_STATES if automaton.native else _MAX_STATES)
+
+    def transitions(self, step: Step, *children: Ints) -> tuple[StateIndex, Iterator[Piece]]:
+        """Pieces (left, right, target), and the index that they fill with the new states.
+
+        For a step that reads variables, right is their values as the digits of one number.
+        """
+        if step.children == 2:
+            expected = max(child.shape[1] for child in children)
+            batches = self._joined(step, *children)
+        else:
+            states = children[0] if children else self.automaton.start()
+            expected = states.shape[1] * step.values ** len(step.channels)
+            batches = self._moved(step, states)
+        index = StateIndex(self.automaton.words, min(expected, self.limit))
+        return index, self._numbered(batches, index)
+
+    def refusal(self, reached: str) -> LimitError:
+        """The error for work that is past the limit; `reached` says by how much."""
+        _, part = self.automaton.largest_part()
+        grown = f" The part of the query that grew is `{part}`." if part else ""
+        return LimitError(
+            f"too many states: at width {self.width}, {reached}; the limit is {self.limit:,} "
+            f"states.{grown} Raise --max-states, simplify the query, give a narrower "
+            "--decomposition, or estimate a probability with --method sampling."
+        )
+
+    def _numbered(self, batches: Iterable[Piece], index: StateIndex) -> Iterator[Piece]:
+        for left, right, states in batches:
+            target = index.add(states)
+            if len(index) > self.limit:
+                raise self.refusal(f"one tree node reached {len(index):,} states")
+            alive = (target != REJECT).nonzero()[0]
+            if len(alive) < len(target):
+                left, right, target = left[alive], right[alive], target[alive]
+            yield left, right, target
+            checkpoint()
+
+    def _run(
+        self, operations: Iterable[Operation], states: Ints, marks: Ints | None = None
+    ) -> tuple[Ints, Ints | None]:
+        origins = None
+        if marks is None:
+            marks = np.zeros(states.shape[1], dtype=np.int64)
+        for operation in operations:
+            states, sources = self.automaton.step(states, operation, marks)
+            if sources is not None:
+                marks, origins = marks[sources], chain(origins, sources)
+        return states, origins
+
+    def _moved(self, step: Step, states: Ints) -> Iterator[Piece]:
+        spelled = [0 if 0 in step.channels else PRESENT]
+        for channel in step.channels:
+            spelled = [
+                marks | value << channel for marks in spelled for value in range(step.values)
+            ]
+        count, marks_of = len(spelled), np.array(spelled)
+        for start in range(0, states.shape[1], _PIECE):
+            piece = states[:, start : start + _PIECE].repeat(count, axis=1)
+            left, right = np.divmod(np.arange(piece.shape[1], dtype=np.int32), count)
+            piece, origins = self._run(step.operations, piece, marks_of[right])
+            if origins is not None:
+                left, right = left[origins], right[origins]
+            yield left + start if start else left, right, piece
+
+    def _joined(self, step: Step, first: Ints, second: Ints) -> Iterator[Piece]:
+        first, first_origins = self._run(step.left, first.copy())
+        second, second_origins = self._run(step.right, second.copy())
+        for left, right in self._pairs(first, second):
+            states, origins = self.automaton.join(
+                first.take(left, axis=1), second.take(right, axis=1)
+            )
+            states, sources = self._run(step.operations, states)
+            if (origins := chain(origins, sources)) is not None:
+                left, right = left[origins], right[origins]
+            left = left if first_origins is None else first_origins[left]
+            yield left, (right if second_origins is None else second_origins[right]), states
+
+    def _pairs(self, first: Ints, second: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """The columns of the two sides whose keys agree."""
+        first_keys, second_keys = self.automaton.keys(first), self.automaton.keys(second)
+        if first_keys is None or second_keys is None:
+            order, lows = None, np.zeros(first.shape[1], dtype=np.int64)
+            counts = lows + second.shape[1]
+        else:
+            order = second_keys.argsort()
+            lows = second_keys[order].searchsorted(first_keys)
+            counts = second_keys[order].searchsorted(first_keys, "right") - lows
+        ends = counts.cumsum()
+        total = int(ends[-1]) if len(ends) else 0
+        allowed = _NATIVE_PAIRS_PER_STATE if self.automaton.native else _PAIRS_PER_STATE
+        if total > allowed * self.limit:
+            raise self.refusal(
+                f"one join has {total:,} pairs, or over {allowed} for each state allowed"
+            )
+        start = done = 0
+        while done < total:
+            stop = max(int(ends.searchsorted(done + 2 * _PIECE, "right")), start + 1)
+            left = np.arange(start, stop).repeat(counts[start:stop])
+            shifts = (lows[start:stop] + counts[start:stop] - ends[start:stop]).repeat(
+                counts[start:stop]
+            )
+            right = shifts + np.arange(done, done + len(left))
+            yield left, (right if order is None else order[right])
+            start, done = stop, done + len(left)
+
+
+def split_values(step: Step, left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """Move all but the last variable's value from the right side of transitions to the left."""
+    if len(step.channels) < 2:
+        return left, right
+    earlier, last = np.divmod(right, step.values)
+    return left * step.values ** (len(step.channels) - 1) + earlier, last

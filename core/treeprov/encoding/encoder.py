@@ -1,0 +1,276 @@
+"""Turns a hypergraph and a tree decomposition into a term, in linear time but for one sort.
+
+Only the shape of the tree and each vertex's topmost bag are used. An item is read just before the
+first of its vertices is forgotten, and a vertex is introduced when an item first needs it. Bags
+are ordered by when their vertices are forgotten, so that equal surroundings give equal labels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import attrs
+import numpy as np
+
+from treeprov.arrays import Ints
+from treeprov.decomposition import TreeDecomposition
+from treeprov.encoding.operations import Forget, Guard, Introduce, Operation, Read
+from treeprov.encoding.tables import Hypergraph, Items
+from treeprov.encoding.term import Step, Term
+from treeprov.kernels import kernel
+
+MAX_BAG = 2000
+
+# A label is a path in a trie of tokens; a token is one of these kinds above a 32-bit argument.
+_LEAF, _JOIN, _UNARY, _LEFT, _RIGHT, _INTRODUCE, _FORGET, _POSITION = range(8)
+_TOKEN_BITS = 35
+
+
+def topmost_bags(decomposition: TreeDecomposition, size: int) -> Ints:
+    """For each vertex, the bag nearest the root that holds it."""
+    tops = np.zeros(size, dtype=np.int32)
+    bags = np.arange(len(decomposition), dtype=np.int32)
+    np.maximum.at(tops, decomposition.vertices, bags.repeat(np.diff(decomposition.offsets)))
+    return tops
+
+
+def encode(hypergraph: Hypergraph, parents: Ints, tops: Ints) -> Term:
+    """The term along the tree `parents`, in which vertex v is forgotten at the bag `tops[v]`."""
+    size, bags = hypergraph.size, len(parents)
+    rooted = np.append(np.where(parents < 0, bags, parents), -1).astype(np.int32)
+    is_leaf, is_joined, ends, ranks = _schedule(bags + size)(rooted, tops.astype(np.int32))
+    sorts = np.empty(size, dtype=np.int32)
+    sorts[ranks] = np.repeat(
+        range(len(hypergraph.members)), [*map(len, hypergraph.members.values())]
+    )
+
+    pairs = zip(hypergraph.items, hypergraph.edges, strict=True)
+    ranked = [_ranked(ranks[edges], items.symmetric) for items, edges in pairs]
+    firsts, tables, rows = _reading_order(ranked, size)
+    arities = np.array([each.shape[1] for each in ranked], dtype=np.int32)
+    arguments = _interleave(ranked, tables, rows)
+    labels, trie = _write_labels(12 * len(tables) + 6 * size)(
+        is_leaf, is_joined, ends, sorts, firsts, tables, arities, arguments
+    )
+
+    used = np.flatnonzero(np.bincount(labels))
+    renumbered = np.zeros(len(trie), dtype=np.int32)
+    renumbered[used] = np.arange(len(used))
+    decoder = _Decoder(trie.tolist(), list(hypergraph.members), hypergraph.items)
+    variables = [
+        np.array(list(items.variables.values()), dtype=np.int32).reshape(-1, len(items)).T
+        for items in hypergraph.items
+    ]
+    steps = [decoder.step(label) for label in used.tolist()]
+    return Term(steps, renumbered[labels], _interleave(variables, tables, rows))
+
+
+def _ranked(ranks: Ints, symmetric: bool) -> Ints:
+    if symmetric:
+        low, high = np.minimum(ranks[:, 0], ranks[:, 1]), np.maximum(ranks[:, 0], ranks[:, 1])
+        ranks[:, 0], ranks[:, 1] = low, high
+    return ranks
+
+
+def _reading_order(ranked: Sequence[Ints], size: int) -> tuple[Ints, Ints, Ints]:
+    """The first vertex, the table and the row of each item, in the order of reading."""
+    keys: list[Ints] = [np.zeros(0, dtype=np.int64)]
+    for table, ranks in enumerate(ranked):
+        first, last = np.full(len(ranks), size), np.full(len(ranks), -1)
+        for column in ranks.T:
+            first, last = np.minimum(first, column), np.maximum(last, column)
+        # Items on one vertex come last, where their step is fused with the forgetting.
+        last[last <= first] = size
+        keys.append((first * (size + 1) + last) * len(ranked) + table)
+    key = np.concatenate(keys)
+    order = np.argsort(key)
+    key, tables = np.divmod(key[order], max(len(ranked), 1))
+    starts = np.cumsum([0, *map(len, ranked)])
+    return (key // (size + 1)).astype(np.int32), tables.astype(np.int32), order - starts[tables]
+
+
+def _interleave(matrices: Sequence[Ints], tables: Ints, rows: Ints) -> Ints:
+    """The entries of the rows `matrices[tables[i]][rows[i]]`, one row after the other."""
+    flat = np.concatenate([np.zeros(0, dtype=np.int32), *(each.ravel() for each in matrices)])
+    widths = np.array([each.shape[1] for each in matrices], dtype=np.int64)[tables]
+    sources = np.cumsum([0, *(each.size for each in matrices)])[tables] + rows * widths
+    shifts = np.repeat(sources - (np.cumsum(widths) - widths), widths)
+    interleaved: Ints = flat[shifts + np.arange(len(flat))]
+    return interleaved
+
+
+@kernel
+def _schedule(parents: Ints, tops: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Visit the bags in post-order, largest child first, and rank vertices as they are forgotten.
+
+    Returns, in that order: whether each bag is a leaf; whether it is joined with its elder
+    siblings; how many vertices are forgotten up to it; and then each vertex's rank.
+    """
+    bags = len(parents)
+    sizes = np.ones(bags, np.int32)
+    heaviest = np.full(bags, -1, np.int32)
+    for bag in range(bags - 1):
+        parent = parents[bag]
+        sizes[parent] += sizes[bag]
+        if heaviest[parent] < 0 or sizes[bag] > sizes[heaviest[parent]]:
+            heaviest[parent] = bag
+    place = np.zeros(bags, np.int32)
+    free = np.zeros(bags, np.int32)
+    is_leaf = np.zeros(bags, np.int8)
+    is_joined = np.zeros(bags, np.int8)
+    place[bags - 1] = bags - 1
+    for bag in range(bags - 1, -1, -1):
+        parent = parents[bag]
+        if parent >= 0 and heaviest[parent] == bag:
+            place[bag] = place[parent] - sizes[parent] + sizes[bag]
+        elif parent >= 0:
+            place[bag] = free[parent]
+            free[parent] -= sizes[bag]
+            is_joined[place[bag]] = 1
+        free[bag] = place[bag] - 1
+        is_leaf[place[bag]] = sizes[bag] == 1
+    ends = np.zeros(bags + 1, np.int32)
+    for vertex in range(len(tops)):
+        ends[place[tops[vertex]] + 1] += 1
+    for bag in range(bags):
+        ends[bag + 1] += ends[bag]
+    ranks = np.zeros(len(tops), np.int32)
+    for vertex in range(len(tops)):
+        ranks[vertex] = ends[place[tops[vertex]]]
+        ends[place[tops[vertex]]] += 1
+    return is_leaf, is_joined, ends, ranks
+
+
+def _extend(trie: dict[int, int], label: int, kind: int, argument: int) -> int:
+    key = int(label) << _TOKEN_BITS | kind << 32 | int(argument)
+    if key not in trie:
+        trie[key] = len(trie)
+    return trie[key]
+
+
+def _locate(bag: Ints, size: int, sorts: Ints, vertex: int) -> int:
+    """The vertex's sort, the size of its sort with it in the bag, and its position, as a token."""
+    position, count = 0, 1
+    for index in range(size):
+        if sorts[bag[index]] == sorts[vertex] and bag[index] != vertex:
+            count += 1
+            position += 1 if bag[index] < vertex else 0
+    return int(sorts[vertex] << 22 | count << 11 | position)
+
+
+def _add(bag: Ints, size: int, vertex: int) -> int:
+    """Put the vertex in the bag unless it is there, and return the bag's size."""
+    for index in range(size):
+        if bag[index] == vertex:
+            return size
+    bag[size] = vertex
+    return size + 1
+
+
+@kernel
+def _write_labels(
+    is_leaf: Ints,
+    is_joined: Ints,
+    ends: Ints,
+    sorts: Ints,
+    firsts: Ints,
+    tables: Ints,
+    arities: Ints,
+    arguments: Ints,
+) -> tuple[Ints, Ints]:
+    trie = {-1: 0}
+    labels = np.empty(2 * len(is_leaf) + len(sorts) + len(tables), np.int32)
+    # Visiting the largest child first keeps the stack of open bags logarithmic.
+    bags = np.empty((34, MAX_BAG + 48), np.int32)
+    sizes = [0] * 34
+    depth = -1
+    nodes = item = argument = vertex = 0
+    for visit in range(len(is_leaf)):
+        if is_leaf[visit]:
+            depth += 1
+            sizes[depth] = 0
+            labels[nodes] = _extend(trie, 0, _LEAF, 0)
+            nodes += 1
+        bag, size = bags[depth], sizes[depth]
+        # The root stays for one more round, to read the items that have no vertex.
+        while vertex < ends[visit] + (1 if visit == len(is_leaf) - 1 else 0):
+            while item < len(tables) and firsts[item] == vertex:
+                label = _extend(trie, 0, _UNARY, tables[item] + 1)
+                end = argument + arities[tables[item]]
+                for index in range(argument, end):
+                    grown = _add(bag, size, arguments[index])
+                    if grown > size:
+                        size = grown
+                        token = _locate(bag, size, sorts, arguments[index])
+                        label = _extend(trie, label, _INTRODUCE, token)
+                for index in range(argument, end):
+                    token = _locate(bag, size, sorts, arguments[index])
+                    label = _extend(trie, label, _POSITION, token & 2047)
+                labels[nodes] = label
+                nodes, item, argument = nodes + 1, item + 1, end
+            if vertex < len(sorts):
+                token = _locate(bag, size, sorts, vertex)
+                if _add(bag, size, vertex) > size:
+                    labels[nodes] = _extend(trie, _extend(trie, 0, _UNARY, 0), _INTRODUCE, token)
+                    nodes, size = nodes + 1, size + 1
+                labels[nodes - 1] = _extend(trie, labels[nodes - 1], _FORGET, token)
+                size -= 1
+                for index in range(size):
+                    if bag[index] == vertex:
+                        bag[index] = bag[size]
+            vertex += 1
+        sizes[depth] = size
+        if is_joined[visit]:
+            label = _extend(trie, 0, _JOIN, 0)
+            for side in range(2):
+                own, other = depth - 1 + side, depth - side
+                for added in np.sort(bags[other, : sizes[other]]):
+                    if _add(bags[own], sizes[own], added) > sizes[own]:
+                        sizes[own] += 1
+                        token = _locate(bags[own], sizes[own], sorts, added)
+                        label = _extend(trie, label, _LEFT + side, token)
+            labels[nodes] = label
+            nodes, depth = nodes + 1, depth - 1
+    keys = np.empty(len(trie), np.int64)
+    for key, number in trie.items():
+        keys[number] = key
+    return labels[:nodes], keys
+
+
+class _Decoder:
+    """Turns paths of the trie back into steps."""
+
+    def __init__(self, trie: list[int], sorts: list[Hashable], items: Sequence[Items]) -> None:
+        self._trie, self._sorts, self._items = trie, sorts, items
+
+    def step(self, label: int) -> Step:
+        tokens: list[list[int]] = [[] for _ in range(8)]
+        while label:
+            key = self._trie[label]
+            tokens[key >> 32 & 7].insert(0, key & 0xFFFFFFFF)
+            label = key >> _TOKEN_BITS
+        left, right, entering = (
+            tuple(Introduce(*self._place(token)) for token in tokens[kind])
+            for kind in (_LEFT, _RIGHT, _INTRODUCE)
+        )
+        reads: list[Operation] = []
+        channels: tuple[int, ...] = ()
+        if any(tokens[_UNARY]):
+            items = self._items[tokens[_UNARY][0] - 1]
+            reads = [_at_positions(read, tokens[_POSITION]) for read in items.reads]
+            channels = tuple(items.variables)
+        leaving = (Forget(*self._place(token)) for token in tokens[_FORGET])
+        children = 0 if tokens[_LEAF] else 2 if tokens[_JOIN] else 1
+        return Step(children, (*entering, *reads, *leaving), channels, left=left, right=right)
+
+    def _place(self, token: int) -> tuple[int, int, Hashable]:
+        return token & 2047, token >> 11 & 2047, self._sorts[token >> 22]
+
+
+def _at_positions(read: Read, positions: list[int]) -> Read:
+    guard = read.guard
+    if guard is not None:
+        needs = tuple((positions[column], value) for column, value in guard.needs)
+        effects = attrs.astuple(guard, recurse=False)[1:]
+        guard = Guard(needs, *(None if column is None else positions[column] for column in effects))
+    return Read(read.symbol, tuple(positions[column] for column in read.positions), guard)

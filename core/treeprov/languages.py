@@ -1,0 +1,48 @@
+"""Finds the language of a query, and has it parsed."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from treeprov import registry
+from treeprov.errors import InputError
+from treeprov.query import Query
+from treeprov.text import Source, read_text
+
+
+def parse(
+    query: str | os.PathLike[str] | Query, lang: str | None = None, *, encoding: str | None = None
+) -> Query:
+    """The query in this text or, for a `Path`, in this file.
+
+    Without `lang`, the file's extension or else the text decides the language.
+
+    >>> parse('find x: reach(edge, "s", x)').has_answers
+    True
+    """
+    if isinstance(query, Query):
+        return query
+    if isinstance(query, str):
+        source = Source(query.removeprefix("\ufeff"))
+    elif isinstance(query, os.PathLike):
+        source = Source(read_text(Path(query), encoding), os.fspath(query))
+        lang = lang or language_of_file(query)
+    else:
+        raise InputError(
+            f"a query is text or a Path, not {type(query).__name__}. It comes before the data."
+        )
+    if lang is None:
+        frontends = registry.available("frontends")
+        lang = max(
+            frontends, key=lambda name: frontends[name].recognises(source.text), default="mso"
+        )
+    parsed: Query = registry.find("frontends", lang).parse(source)
+    return parsed
+
+
+def language_of_file(path: str | os.PathLike[str]) -> str | None:
+    """The language that claims this file's extension, if one does."""
+    name = os.fspath(path).lower().removesuffix(".gz")
+    frontends = registry.available("frontends").values()
+    return next((each.name for each in frontends if name.endswith(each.extensions)), None)

@@ -1,0 +1,119 @@
+"""From what a user gives, a query, data and options, to a job."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov.circuits import Circuit
+from treeprov.compiler import Settings
+from treeprov.errors import InputError
+from treeprov.instance import LOAD_OPTIONS, Instance, Probabilities, load
+from treeprov.job import Job
+from treeprov.languages import parse
+from treeprov.monitor import phase
+from treeprov.options import Option
+
+COMMON_OPTIONS: tuple[Option, ...] = (
+    Option(
+        "lang", "Language of the query; by default its text or extension decides.", metavar="NAME"
+    ),
+    *LOAD_OPTIONS,
+    Option(
+        "weights",
+        "Table with the columns fact,p that replaces probabilities.",
+        object,
+        metavar="FILE",
+    ),
+    Option(
+        "domain",
+        "Quantify over the elements of each world, or of the whole instance.",
+        default="active",
+        choices=("active", "fixed"),
+    ),
+    Option("decomposition", "Use this tree decomposition.", object, metavar="FILE.td"),
+    Option("max_states", "Most states at one tree node.", int, metavar="N", minimum=1),
+    Option("timeout", "Give up after this long.", float, metavar="SECONDS", minimum=0),
+)
+
+_log = logging.getLogger("treeprov")
+
+
+def job_of(query: object, data: Sequence[object], options: Mapping[str, Any]) -> Job:
+    """The job for `run`'s arguments. The options are checked ones, `COMMON_OPTIONS` among them."""
+    if not data and _is_data(query):
+        query, data = None, [query]
+    if query is None and len(data) == 1 and _is_compiled(data[0]):
+        query, data = data[0], []
+    names = [option.name for option in LOAD_OPTIONS]
+    reading = {name: options.get(name) for name in (*names, "annotation")}
+    fixed_domain = options["domain"] == "fixed"
+    if _is_compiled(query) and not data:
+        job = _resumed(query, reading)
+    elif any(map(_is_compiled, (query, *data))):
+        raise InputError("a circuit stands in for both the data and the query. Give it alone.")
+    else:
+        job = _bound(query, data, reading, options["lang"], fixed_domain)
+    if options["decomposition"] is not None or options["max_states"]:
+        job = attrs.evolve(job, settings=Settings(options["decomposition"], options["max_states"]))
+    if options.get("given") is not None:
+        with phase("plan"):
+            condition, instance, evidence = parse(options["given"]).bind(job.instance, fixed_domain)
+            job = attrs.evolve(job, instance=instance).given(condition)
+            job = job if evidence is None else job.given(evidence)
+    if options["weights"] is not None:
+        job = job.over(job.instance.with_probabilities(options["weights"]))
+    return job
+
+
+def _is_compiled(item: object) -> bool:
+    named = isinstance(item, str | os.PathLike) and str(item).lower().endswith(".tpc")
+    return named or isinstance(item, Circuit | Job)
+
+
+def _is_data(query: object) -> bool:
+    is_file = isinstance(query, str | os.PathLike) and os.path.exists(query)
+    return is_file or isinstance(query, Instance)
+
+
+def _resumed(compiled: Any, reading: dict[str, Any]) -> Job:
+    with phase("read"):
+        if not isinstance(compiled, Circuit | Job):
+            from treeprov.storage import load_circuit
+
+            name, compiled = compiled, load_circuit(compiled)
+            _log.info("read the circuit %s: %s", name, compiled.variables.instance.summary())
+        job = compiled if isinstance(compiled, Job) else Job.of_circuit(compiled)
+        return job.over(load(job.instance, **reading))
+
+
+def _bound(
+    query: Any,
+    data: Sequence[object],
+    reading: dict[str, Any],
+    lang: str | None,
+    fixed_domain: bool,
+) -> Job:
+    with phase("parse"):
+        encoding = None if data or not isinstance(query, Path) else reading["encoding"]
+        parsed = None if query is None else parse(query, lang, encoding=encoding)
+    with phase("read"):
+        instance = load(*data or [_nothing()], **reading)
+    if data and _log.isEnabledFor(logging.INFO):
+        _log.info("read %s", instance.summary())
+    parsed = parsed or instance.query
+    if parsed is None:
+        raise InputError("there is no query. Give one with -q, or in a file with -f.")
+    with phase("plan"):
+        return Job(*parsed.bind(instance, fixed_domain))
+
+
+def _nothing() -> Instance:
+    """The instance under a program that brings all its facts."""
+    return Instance([], {}, np.zeros(0, dtype=bool), Probabilities(np.zeros(0, dtype=np.int32), []))

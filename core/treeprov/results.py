@@ -1,0 +1,135 @@
+"""What a task returns, and its forms as JSON, as a table and as text."""
+
+from __future__ import annotations
+
+import builtins
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+
+
+def digits_of(number: int) -> str:
+    """An integer in decimal. Python's own `str` refuses long ones, and is quadratic."""
+    if number.bit_length() < 2000:
+        return str(number)
+    from gmpy2 import mpz
+
+    return str(mpz(number))
+
+
+class _HasDetails:
+    details: Mapping[str, Any]
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return object.__getattribute__(self, "details")[name]
+        except KeyError:
+            raise AttributeError(f"this {type(self).__name__} has no {name!r}") from None
+
+
+@attrs.frozen(slots=False)
+class Answer(_HasDetails):
+    """A tuple of a query's result. A field is a name, a tuple of names for a set, or None.
+
+    `details`, such as `log10`, are attributes too.
+    """
+
+    relation: str
+    tuple: builtins.tuple[Any, ...]
+    value: Any = None
+    details: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.relation}({', '.join(map(_field_text, self.tuple))})"
+            if self.tuple
+            else self.relation
+        )
+
+
+def _field_text(field: Any) -> str:
+    if isinstance(field, tuple):
+        return f"{{{', '.join(field)}}}"
+    return "" if field is None else str(field)
+
+
+@attrs.define(slots=False, eq=False, repr=False)
+class Result(_HasDetails):
+    """The `value` of a Boolean query or the `answers` of another, and what the task adds.
+
+    `details` go into the JSON beside them and are attributes too. `columns` name the fields of the
+    answers. A task with other kinds of value overrides `encode` and `show`; one with a table of its
+    own overrides `rows` and `lines`.
+    """
+
+    value: Any = None
+    answers: Iterable[Answer] | None = None
+    details: Mapping[str, Any] = attrs.field(factory=dict)
+    columns: tuple[str, ...] = ()
+    task: str = ""
+    stats: dict[str, Any] = attrs.field(factory=dict)
+
+    def __repr__(self) -> str:
+        shown = "…" if self.value is None else self.show(self.value, self.details)
+        return f"<Result of {self.task}: {shown[:200]}>"
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    def encode(self, value: Any) -> Any:
+        """A value or a detail as JSON holds it."""
+        if isinstance(value, float):
+            return value if math.isfinite(value) else str(value)
+        if isinstance(value, Fraction):
+            whole = digits_of(value.numerator)
+            return whole if value.denominator == 1 else f"{whole}/{digits_of(value.denominator)}"
+        if isinstance(value, Mapping):
+            return {key: self.encode(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.encode(each) for each in value]
+        return value if value is None or isinstance(value, int | str) else str(value)
+
+    def show(self, value: Any, details: Mapping[str, Any]) -> str:
+        """A value as a person reads it."""
+        if isinstance(value, bool):
+            return str(value).lower()
+        return f"{value:.12g}" if isinstance(value, float) else str(self.encode(value))
+
+    def as_json(self) -> dict[str, Any]:
+        """Everything, in the types of `json`."""
+        document = {"task": self.task, **self._fields(self.value, self.details)}
+        if self.answers is not None:
+            document["answers"] = [
+                {
+                    "relation": a.relation,
+                    "tuple": self.encode(a.tuple),
+                    **self._fields(a.value, a.details),
+                }
+                for a in self.answers
+            ]
+        return {**document, "stats": self.stats}
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """The result as a table, whose rows have the same keys."""
+        if self.answers is None:
+            yield self._fields(self.value, self.details)
+        for answer in self.answers or ():
+            fields = self._fields(answer.value, answer.details)
+            named = dict(zip(self.columns, map(_field_text, answer.tuple), strict=False))
+            distinct = len(named) == len(answer.tuple) > 0 and named.keys().isdisjoint(fields)
+            yield {**(named if distinct else {"answer": str(answer)}), **fields}
+
+    def lines(self) -> Iterator[str]:
+        """The readable form."""
+        if self.answers is None:
+            yield self.show(self.value, self.details)
+        for answer in self.answers or ():
+            shown = "" if answer.value is None else f"\t{self.show(answer.value, answer.details)}"
+            yield f"{answer}{shown}"
+
+    def _fields(self, value: Any, details: Mapping[str, Any]) -> dict[str, Any]:
+        fields = details if value is None else {"value": value, **details}
+        return {name: self.encode(each) for name, each in fields.items()}

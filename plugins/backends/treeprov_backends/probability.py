@@ -1,0 +1,118 @@
+"""The `probability` task."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from treeprov import Answer, Backend, InputError, Job, Option, Result
+from treeprov.backend import GIVEN
+from treeprov.circuits import DECIMALS, Chance, answer_probabilities, conditional, probability
+from treeprov.query import Purpose
+
+_Chances = Chance | list[tuple[Answer, Chance]]
+
+
+class Probability(Backend):
+    """The probability of the query, or of each answer."""
+
+    name = "probability"
+    options = (
+        Option("exact", "Compute a fraction, with no rounding.", bool, False),
+        GIVEN,
+        Option(
+            "method",
+            "Only sampling approximates, and only it takes data of any width.",
+            default="auto",
+            choices=("auto", "circuit", "message-passing", "sampling"),
+        ),
+        Option("samples", "How many worlds to sample.", int, metavar="N", minimum=1),
+        Option("seed", "Seed of the samples.", int, metavar="N", minimum=0),
+    )
+
+    def run(self, job: Job, options: dict[str, Any]) -> Result:
+        job.instance.require_probabilities()
+        method, exact = options["method"], options["exact"]
+        if method == "sampling":
+            if exact:
+                raise InputError(
+                    "--method sampling only estimates. Leave out --exact, or choose another method."
+                )
+            from treeprov_backends.sampling import estimate
+
+            return estimate(job, options["samples"], options["seed"])
+        if options["samples"] is not None:
+            raise InputError(
+                "--samples has no effect without --method sampling. Add that, or leave it out."
+            )
+
+        evidence = job.evidence_job()
+        divisor = evidence and _chances(evidence, method, exact)
+
+        def described(chance: Chance) -> tuple[float, dict[str, Any]]:
+            if evidence is not None and isinstance(divisor, Decimal | Fraction):
+                name = f"the evidence `{evidence.query.text}`" if evidence.query else "the evidence"
+                chance = conditional(chance, divisor, name)
+            return _described(chance)
+
+        described(
+            Fraction(0) if exact else Decimal(0)
+        )  # impossible evidence is an error even with no answers
+        found = _chances(job, method, exact)
+        if not isinstance(found, list):
+            value, details = described(found)
+            return _Shown(value, details=details)
+        answers = [Answer(a.relation, a.tuple, *described(chance)) for a, chance in found]
+        return _Shown(answers=answers, columns=job.columns())
+
+
+def _chances(job: Job, method: str, exact: bool) -> _Chances:
+    """The probability of the query, or of each answer, together with the evidence."""
+    if (parts := job.parts(Purpose.PROBABILITY)) is not None:
+        each: list[Any] = [(answer, _chances(part, method, exact)) for answer, part in parts]
+        return each
+    if method == "message-passing":
+        from treeprov_backends.message_passing import chances
+
+        return chances(job, exact)
+    if job.has_answers:
+        return answer_probabilities(job.circuit(Purpose.PROBABILITY), exact=exact)
+    return probability(job.circuit_for_one_pass(Purpose.PROBABILITY), exact=exact)
+
+
+class _Tiny(float):
+    """A probability too small for a float, which still prints its digits."""
+
+    digits: str
+
+
+def _described(chance: Chance) -> tuple[float, dict[str, Any]]:
+    details: dict[str, Any] = {}
+    value = float(chance)
+    if isinstance(chance, Fraction):
+        details["exact"] = chance
+    if value >= sys.float_info.min or not chance:
+        return value, {"log10": math.log10(value) if chance else None, **details}
+    if isinstance(chance, Fraction):
+        return value, {
+            "log10": math.log10(chance.numerator) - math.log10(chance.denominator),
+            **details,
+        }
+    tiny = _Tiny(value)
+    mantissa, exponent = f"{chance:.11e}".split("e")
+    tiny.digits = f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
+    return tiny, {"log10": float(DECIMALS.log10(chance))}
+
+
+class _Shown(Result):
+    def show(self, value: Any, details: Mapping[str, Any]) -> str:
+        if "exact" in details:
+            return str(self.encode(details["exact"]))
+        return value.digits if isinstance(value, _Tiny) else super().show(value, details)
+
+
+BACKENDS = [Probability()]

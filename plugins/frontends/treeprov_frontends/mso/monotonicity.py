@@ -1,0 +1,47 @@
+"""Tells from its text that a formula can only gain from more facts."""
+
+from __future__ import annotations
+
+from treeprov import Instance
+from treeprov.automata import Range
+from treeprov_frontends.mso.domain import Domain
+from treeprov_frontends.mso.syntax import Atom, Exists, Formula, Iff, Not, Predicate, Term
+
+_GAINS, _LOSES = frozenset({1}), frozenset({-1})
+
+
+def is_monotone(formula: Formula, instance: Instance, domain: Domain) -> bool:
+    """True only if no fact can make the formula false. It must be confined to the domain."""
+    grows = bool(domain.doubtful.any())
+
+    def varies(subject: Term) -> bool:
+        if not isinstance(subject, str) or not subject:
+            return False
+        return not instance.sure[instance.facts_of(subject)].all()
+
+    def trends(formula: Formula) -> frozenset[int]:
+        inside = frozenset[int]().union(*map(trends, formula.parts))
+        flipped = frozenset(-trend for trend in inside)
+        if isinstance(formula, Not | Iff):
+            return flipped if isinstance(formula, Not) else inside | flipped
+        if isinstance(formula, Exists):
+            # A guard may stand in for the condition that an element is in the domain.
+            choices = (
+                grows if v.range is Range.ELEMENT else varies(v.over) for v in formula.variables
+            )
+            return inside | _GAINS if any(choices) else inside
+        if not isinstance(formula, Atom):
+            return inside
+        if formula.predicate is Predicate.EXISTS:
+            return _GAINS if grows else inside
+        more_terminals = varies(formula.terms[0]) if formula.terms else grows
+        if formula.predicate is Predicate.CONNECTED and more_terminals:
+            inside = _LOSES
+        if not varies(formula.subject):
+            return inside
+        if formula.test is not None:
+            direction = formula.test.direction
+            return frozenset({direction}) if direction else _GAINS | _LOSES
+        return inside | (_LOSES if formula.predicate is Predicate.ACYCLIC else _GAINS)
+
+    return trends(formula) <= _GAINS

@@ -1,0 +1,168 @@
+"""`Connectivity` with its states in two machine words, and its transitions in kernels.
+
+The second word has a hexadecimal digit for each position: the last position of its component.
+The first has a flag for each such position whose component has terminals, then `_CLOSED`, then
+the number of terminals seen.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from treeprov.arrays import Bools, Ints
+from treeprov.automata import ACCEPT, REJECT, PackedAutomaton
+from treeprov.encoding import Forget, Introduce, Operation
+from treeprov.kernels import kernel
+from treeprov_frontends.mso.events import Event, FactEvent, hits_of
+
+MAX_BAG = 15
+ANY_NUMBER, FOREST = -1, -2
+"""Goals other than to join a known number of terminals."""
+
+_CLOSED = 1 << MAX_BAG
+_FLAGS = _CLOSED - 1
+_SEEN = 16
+_ONES, _SEVENS, _APART = 0x111111111111111, 0x777777777777777, 0xEDCBA9876543210
+_BYTE_ONES, _LOW_DIGITS = 0x0101010101010101, 0x0F0F0F0F0F0F0F0F
+_INTRODUCE, _LINK, _FLAG, _FORGET = range(4)
+_WORK_PER_STATE, _WORK_PER_PAIR = 1, 5
+
+
+class PackedPartitions(PackedAutomaton):
+    """`goal` is the number of terminals, `ANY_NUMBER` or `FOREST`."""
+
+    words, native = 2, True
+
+    def __init__(self, edges: FactEvent, terminals: Sequence[Event], goal: int, text: str) -> None:
+        self._edges, self._terminals, self._goal, self._text = edges, terminals, goal, text
+
+    def start(self) -> Ints:
+        return np.zeros((2, 1), dtype=np.int64)
+
+    def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, None]:
+        move, goal = _move(_WORK_PER_STATE * len(marks)), self._goal
+        if isinstance(operation, Introduce):
+            move(states, _INTRODUCE, operation.position, operation.size, marks, 0, goal)
+        for a, b in self._edges.arcs(operation)[:1]:
+            move(states, _LINK, a, b, marks, self._edges.needs, goal)
+        for event in self._terminals:
+            for position in hits_of([event], operation, 0):
+                move(states, _FLAG, position, 0, marks, event.reads, goal)
+        if isinstance(operation, Forget):
+            move(states, _FORGET, operation.position, operation.size, marks, 0, goal)
+        return states, None
+
+    def join(self, left: Ints, right: Ints) -> tuple[Ints, None]:
+        _join(_WORK_PER_PAIR * left.shape[1])(left, right, self._goal)
+        return left, None
+
+    def accepts(self, states: Ints) -> Bools:
+        accepted: Bools = states[0] != REJECT if self._goal < 0 else states[0] == ACCEPT
+        return accepted
+
+    def largest_part(self) -> tuple[int, str]:
+        return 2, self._text
+
+
+def _equal_to(labels: int, label: int) -> int:
+    """A 1 in each digit that equals the label."""
+    different = labels ^ label * _ONES
+    return ~(((different & _SEVENS) + _SEVENS) | different) >> 3 & _ONES
+
+
+def _at_least(labels: int, label: int) -> int:
+    """A 1 in each digit that is at least the label."""
+    lift = (16 - label) * _BYTE_ONES
+    even = ((labels & _LOW_DIGITS) + lift) >> 4 & _BYTE_ONES
+    return even | ((labels >> 4 & _LOW_DIGITS) + lift) & _BYTE_ONES << 4
+
+
+def _merged(flags: int, labels: int, low: int, high: int) -> tuple[int, int]:
+    """Give the component `low` the label `high`. Digits past the bag are 0, and must stay so."""
+    members = _equal_to(labels, low) & (16 << 4 * low) - 1
+    flag = flags >> low & 1
+    return flags ^ flag << low | flag << high, labels + members * (high - low)
+
+
+def _judged(flags: int, labels: int, goal: int) -> tuple[int, int]:
+    if flags >> _SEEN == goal and flags & flags - 1 & _FLAGS == 0:
+        return ACCEPT, 0
+    return flags, labels
+
+
+def _forgotten(flags: int, labels: int, position: int, size: int, goal: int) -> tuple[int, int]:
+    below, bag = (1 << 4 * position) - 1, (1 << 4 * (size - 1)) - 1
+    if labels >> 4 * position & 15 == position:
+        heir = position - 1
+        while heir >= 0 and labels >> 4 * heir & 15 != position:
+            heir -= 1
+        if heir >= 0:
+            flags, labels = _merged(flags, labels, position, heir)
+        elif flags >> position & 1:
+            finished = goal < 0 and flags == 1 << position
+            return (_CLOSED, _APART & bag) if finished else (REJECT, 0)
+    labels = labels >> 4 & ~below | labels & below
+    lower = flags & (1 << position) - 1
+    flags = flags & ~_FLAGS | (flags & _FLAGS ^ lower) >> 1 | lower
+    return flags, labels - (_at_least(labels, position + 1) & bag)
+
+
+@kernel
+def _move(states: Ints, action: int, a: int, b: int, marks: Ints, needs: int, goal: int) -> None:
+    """Act on the states whose marks have `needs`. b is a position for `_LINK`, else a size."""
+    for column in range(states.shape[1]):
+        flags, labels = states[0, column], states[1, column]
+        if flags < 0 or marks[column] & needs != needs:
+            continue
+        if action == _INTRODUCE:
+            labels += _at_least(labels, a) & (1 << 4 * (b - 1)) - 1
+            below, lower = labels & (1 << 4 * a) - 1, flags & (1 << a) - 1
+            labels = (labels ^ below) << 4 | a << 4 * a | below
+            flags = flags & ~_FLAGS | (flags & _FLAGS ^ lower) << 1 | lower
+        elif action == _FORGET:
+            flags, labels = _forgotten(flags, labels, a, b, goal)
+        elif action == _FLAG and flags & _CLOSED:
+            flags, labels = REJECT, 0
+        elif action == _FLAG:
+            flags = (flags | 1 << (labels >> 4 * a & 15)) + (1 << _SEEN if goal > 0 else 0)
+            flags, labels = _judged(flags, labels, goal)
+        elif not flags & _CLOSED:
+            first, second = labels >> 4 * a & 15, labels >> 4 * b & 15
+            if first == second and goal == FOREST:
+                flags, labels = REJECT, 0
+            else:
+                flags, labels = _merged(flags, labels, min(first, second), max(first, second))
+                flags, labels = _judged(flags, labels, goal)
+        states[0, column], states[1, column] = flags, labels
+
+
+@kernel
+def _join(left: Ints, right: Ints, goal: int) -> None:
+    for column in range(left.shape[1]):
+        flags, labels = left[0, column], left[1, column]
+        other_flags, others = right[0, column], right[1, column]
+        if flags < 0 or other_flags < 0:
+            flags, labels = REJECT if flags == REJECT or other_flags == REJECT else ACCEPT, 0
+        elif (flags | other_flags) & _CLOSED:
+            flags, labels = (
+                (_CLOSED, labels if flags else others)
+                if flags == 0 or other_flags == 0
+                else (REJECT, 0)
+            )
+        else:
+            flags += other_flags & ~_FLAGS
+            position = 0
+            while flags >= 0 and (others or other_flags & _FLAGS >> position << position):
+                label = others & 15
+                first, second = labels >> 4 * position & 15, labels >> 4 * label & 15
+                flags |= (other_flags >> position & 1) << first
+                if first != second:
+                    flags, labels = _merged(flags, labels, min(first, second), max(first, second))
+                elif goal == FOREST and label != position:
+                    flags, labels = REJECT, 0
+                others, position = others >> 4, position + 1
+            if flags >= 0:
+                flags, labels = _judged(flags, labels, goal)
+        left[0, column], left[1, column] = flags, labels

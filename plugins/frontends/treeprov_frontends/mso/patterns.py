@@ -1,0 +1,134 @@
+"""Cuts relations down to the rows and columns that a query sees, each fact in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from treeprov import Instance
+from treeprov.arrays import Bools, Ints
+from treeprov.encoding import Table
+from treeprov.instance import NULL, Relation
+
+
+class Pattern(NamedTuple):
+    """The facts of a relation whose columns fill these `slots` and hold these `constants`.
+
+    Columns with the same slot are equal, and one with None may hold anything. With `doubtful`,
+    slot 0 must hold an element that some world lacks.
+    """
+
+    relation: Hashable
+    slots: tuple[int | None, ...]
+    constants: tuple[tuple[int, int], ...] = ()
+    doubtful: bool = False
+
+
+class Kind:
+    """The symbol of facts that match the same patterns.
+
+    `bindings[pattern]` has, for each way to match, the argument of the `Read` in each slot.
+    """
+
+    def __init__(self, relation: Hashable, bindings: Mapping[Pattern, list[tuple[int, ...]]]):
+        self.relation, self.bindings = relation, bindings
+
+
+class KindsOf(NamedTuple):
+    """The symbols of one relation's facts, as a container."""
+
+    relation: str
+
+    def __contains__(self, symbol: object) -> bool:
+        return isinstance(symbol, Kind) and symbol.relation == self.relation
+
+
+class _Way(NamedTuple):
+    pattern: Pattern
+    columns: tuple[int, ...]
+    rows: Bools
+
+
+class Catalogue:
+    """Collects the patterns of a query, and then makes their tables."""
+
+    def __init__(self, instance: Instance, doubtful: Bools) -> None:
+        self._instance, self._doubtful = instance, doubtful
+        self._patterns: dict[str, dict[Pattern, None]] = {}
+        self._listed: dict[Hashable, Ints] = {}
+
+    def add(self, pattern: Pattern) -> Pattern:
+        """Have the facts that match read."""
+        self._patterns.setdefault(str(pattern.relation), {})[pattern] = None
+        return pattern
+
+    def listed(self, key: int | None, elements: Ints) -> Pattern:
+        """A pattern that matches each of these elements once, in every world."""
+        self._listed[key] = elements
+        return Pattern(key, (0,))
+
+    def tables(self, markers: Mapping[str, Mapping[int, int]]) -> list[Table]:
+        """`markers[relation]` has the first marker for each bit that records a set of its facts."""
+        tables = [listing_table(key, elements) for key, elements in self._listed.items()]
+        for name, patterns in self._patterns.items():
+            relation, facts = self._instance.relations[name], self._instance.facts_of(name)
+            if not len(relation):
+                continue
+            ways = [way for pattern in patterns for way in self._ways(relation, pattern)]
+            for rows in _alike([way.rows for way in ways], len(relation)):
+                if own := [way for way in ways if way.rows[rows[0]]]:
+                    kind, columns, symmetric = _kind(relation, own)
+                    vertices = relation.arguments.take(rows, axis=0).take(columns, axis=1)
+                    marks = {bit: first + rows for bit, first in markers.get(name, {}).items()}
+                    tables.append(
+                        Table(kind, vertices, facts[rows], markers=marks, symmetric=symmetric)
+                    )
+        return tables
+
+    def _ways(self, relation: Relation, pattern: Pattern) -> Iterator[_Way]:
+        cells = relation.arguments.T
+        for order in ((0, 1), (1, 0)) if relation.symmetric else (range(relation.arity),):
+            rows = np.ones(len(relation), dtype=bool)
+            columns: dict[int, int] = {}
+            for column, slot in zip(order, pattern.slots, strict=True):
+                if slot is not None:
+                    first = columns.setdefault(slot, column)
+                    rows &= (
+                        cells[column] != NULL if first == column else cells[column] == cells[first]
+                    )
+            for place, element in pattern.constants:
+                rows &= cells[order[place]] == element
+            if pattern.doubtful:
+                rows &= np.append(self._doubtful, False)[cells[columns[0]]]
+            yield _Way(pattern, tuple(columns[slot] for slot in sorted(columns)), rows)
+
+
+def listing_table(key: int | None, elements: Ints) -> Table:
+    """The table behind `Catalogue.listed`."""
+    return Table(Kind(key, {Pattern(key, (0,)): [(0,)]}), elements.astype(np.int32)[:, None])
+
+
+def _alike(masks: list[Bools], size: int) -> list[Ints]:
+    """The rows, grouped by which masks hold them."""
+    groups = np.zeros(size, dtype=np.int64)
+    for mask in masks:
+        if mask.any() and not mask.all():
+            groups = 2 * groups + mask
+            groups = ((np.bincount(groups) > 0).cumsum() - 1)[groups]
+    return np.split(groups.argsort(kind="stable"), np.bincount(groups).cumsum()[:-1])
+
+
+def _kind(relation: Relation, ways: list[_Way]) -> tuple[Kind, list[int], bool]:
+    """The symbol of rows that match in these ways, their columns, and whether those may swap."""
+    columns = sorted({column for way in ways for column in way.columns})
+    bindings: dict[Pattern, list[tuple[int, ...]]] = {}
+    for way in ways:
+        bindings.setdefault(way.pattern, []).append(tuple(map(columns.index, way.columns)))
+    swaps = len(columns) == 2 and all(
+        tuple(1 - argument for argument in binding) in own
+        for own in bindings.values()
+        for binding in own
+    )
+    return Kind(relation.name, bindings), columns, swaps

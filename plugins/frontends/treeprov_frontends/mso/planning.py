@@ -1,0 +1,165 @@
+"""The plan of a formula on an instance: its tables, its automaton and their likely cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from treeprov import InputError, Instance
+from treeprov.arrays import Ints
+from treeprov.automata import Guessing, Range, Variable
+from treeprov.decomposition import CostModel
+from treeprov.encoding import PRESENT, Table
+from treeprov.query import Plan, Purpose
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.mso.connectivity import Connectivity
+from treeprov_frontends.mso.directed import DirectedReach
+from treeprov_frontends.mso.domain import Domain
+from treeprov_frontends.mso.events import ElementEvent, Event, FactEvent
+from treeprov_frontends.mso.patterns import Kind, Pattern, listing_table
+from treeprov_frontends.mso.scoping import leaves, scoped
+from treeprov_frontends.mso.syntax import (
+    Atom,
+    Exists,
+    Formula,
+    Parsed,
+    Predicate,
+    Var,
+    all_of,
+    conjuncts,
+    relation_under,
+)
+from treeprov_frontends.mso.translation import Scope, Translator
+
+_MARK_BITS = 62
+_PATHS = (Predicate.REACH, Predicate.CONNECTED, Predicate.ACYCLIC)
+_SECONDS_PER_SUBSET = 2e-5
+
+
+def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: bool) -> Plan:
+    """The plan of an expanded query."""
+    domain, free = Domain(instance, fixed_domain), parsed.variables
+    formula = scoped(
+        domain.confined(free, parsed.formula, are_free=True), len(instance.elements) > 0
+    )
+    hidden: list[Var] = []
+    if purpose is Purpose.WITNESSES or (purpose is Purpose.ANSWERS and not free):
+        formula = _opened(formula, hidden)
+    answers = tuple(_answer_variable(each, instance) for each in free)
+    firsts = np.cumsum([0, *(len(each.choices) for each in answers)]).tolist()
+
+    arguments, widest = 0, 2
+    while arguments < widest:
+        arguments = widest
+        translator = Translator(instance, domain, arguments)
+        scope = translator.declared([*free, *hidden], Scope({}))
+        body = translator.automaton(formula, scope)
+        tables, fact_markers = [], dict[str, dict[int, int]]()
+        for each, first in zip(free, firsts, strict=False):
+            variable = scope.variables[each]
+            if each.range is Range.FACTS:
+                fact_markers.setdefault(relation_under(each), {})[variable.bit] = first
+            else:
+                tables.append(
+                    _markers(variable, np.flatnonzero(domain.always | domain.doubtful), first)
+                )
+        tables = translator.catalogue.tables(fact_markers) + tables
+        widest = max((len(table.sorts) for table in tables), default=0)
+    if scope.next_bit > _MARK_BITS:
+        if hidden:
+            return plan_of(parsed, instance, Purpose.WORLDS, fixed_domain)
+        raise InputError(
+            f"the query has {len(free)} free variables, too many to tell apart. Quantify some."
+        )
+
+    guessed = list(scope.variables.values())
+    paths = [
+        leaf for leaf in leaves(formula) if isinstance(leaf, Atom) and leaf.predicate in _PATHS
+    ]
+    quantifies = bool(guessed) or any(_ranges_over_elements(each) for each in formula.walk())
+    return Plan(
+        tables,
+        Guessing(guessed, body, guessed[: len(free)]),
+        answers,
+        every_element=domain.is_everything and quantifies,
+        cost=_cost(formula, paths, instance, guessed),
+        doubles=len(paths) == len(list(leaves(formula))) == 1 and _all_vary(paths[0], instance),
+    )
+
+
+def plan_of_reach(
+    size: int, edges: Ints, facts: Ints, source: int, target: int | None, symmetric: bool
+) -> Plan:
+    """As `reach_plan`."""
+    pattern = Pattern("edge", (0, 1))
+    arcs = FactEvent(pattern, PRESENT)
+    tables = [Table(Kind("edge", {pattern: [(0, 1)]}), edges, facts, symmetric=symmetric)]
+    ends: list[Event] = []
+    variables = []
+    for side, vertex in enumerate((source, target)):
+        if vertex is None:
+            variables.append(Variable(Range.ELEMENT, 1))
+            tables.append(_markers(variables[0], np.arange(size), 0))
+            ends.append(ElementEvent(variables[0].mask))
+        else:
+            tables.append(listing_table(side, np.array([vertex])))
+            ends.append(FactEvent(Pattern(side, (0,)), 0, anchor=0))
+    body = (
+        Connectivity(arcs, ends, counted=True)
+        if symmetric
+        else DirectedReach(arcs, ends[0], ends[1])
+    )
+    answers = tuple(AnswerVariable("x", [str(v) for v in range(size)]) for _ in variables)
+    cost = CostModel.partitions() if symmetric else CostModel.exponential(4, 5e-6)
+    return Plan(tables, Guessing(variables, body, variables), answers, cost=cost, route="reach")
+
+
+def _opened(formula: Formula, hidden: list[Var]) -> Formula:
+    """The formula without the sets that it asks to exist; these are added to `hidden`."""
+    parts = []
+    for part in conjuncts(formula):
+        if isinstance(part, Exists) and all(v.range is not Range.ELEMENT for v in part.variables):
+            hidden += part.variables
+            part = _opened(part.body, hidden)
+        parts.append(part)
+    return all_of(parts)
+
+
+def _answer_variable(variable: Var, instance: Instance) -> AnswerVariable:
+    if variable.range is not Range.FACTS:
+        return AnswerVariable(variable.name, instance.elements, variable.range is Range.SET)
+    return AnswerVariable.of_facts(
+        variable.name, instance, instance.facts_of(relation_under(variable))
+    )
+
+
+def _markers(variable: Variable, elements: Ints, first: int) -> Table:
+    return Table(
+        variable, elements.astype(np.int32)[:, None], markers={variable.bit: first + elements}
+    )
+
+
+def _ranges_over_elements(formula: Formula) -> bool:
+    if isinstance(formula, Atom):
+        return formula.predicate is Predicate.CONNECTED and not formula.terms
+    return isinstance(formula, Exists)
+
+
+def _all_vary(atom: Atom, instance: Instance) -> bool:
+    facts = instance.facts_of(relation_under(atom.subject))
+    independent = instance.blocks is None and instance.conditions is None
+    return independent and (isinstance(atom.subject, Var) or bool(instance.uncertain[facts].all()))
+
+
+def _cost(
+    formula: Formula, paths: list[Atom], instance: Instance, guessed: list[Variable]
+) -> CostModel:
+    quantified = [v for each in formula.walk() if isinstance(each, Exists) for v in each.variables]
+    if any(each.range is not Range.ELEMENT for each in quantified):
+        return CostModel.partitions(_SECONDS_PER_SUBSET)
+    if instance.sure.all() and all(each.range is Range.ELEMENT for each in guessed):
+        return CostModel.exponential(1.3)
+    for atom in paths:
+        symmetric = instance.relations[relation_under(atom.subject)].symmetric
+        if atom.predicate is Predicate.REACH and not symmetric:
+            return CostModel.exponential(4, 5e-6)
+    return CostModel.partitions() if paths else CostModel.exponential(2.5, 1e-7)

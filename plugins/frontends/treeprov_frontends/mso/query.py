@@ -1,0 +1,64 @@
+"""An MSO query, as the engine sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+from treeprov import Instance
+from treeprov.arrays import Bools
+from treeprov.automata import Range
+from treeprov.query import Bound, Plan, Purpose, Query
+from treeprov_frontends.mso.domain import Domain
+from treeprov_frontends.mso.expansion import expanded
+from treeprov_frontends.mso.monotonicity import is_monotone
+from treeprov_frontends.mso.planning import plan_of
+from treeprov_frontends.mso.syntax import Parsed
+
+
+class MsoQuery(Query):
+    """A parsed query. Once it is bound to an `instance`, its macros are expanded."""
+
+    def __init__(
+        self, parsed: Parsed, instance: Instance | None = None, fixed_domain: bool = False
+    ) -> None:
+        self._parsed, self._instance, self._fixed_domain = parsed, instance, fixed_domain
+        self.text = " ".join(parsed.source.text.split())
+        self.has_answers = bool(parsed.variables)
+        self.columns = tuple(each.name for each in parsed.variables)
+        self.finds_sets = any(each.range is not Range.ELEMENT for each in parsed.variables)
+
+    def bind(self, instance: Instance, fixed_domain: bool) -> Bound:
+        return Bound(MsoQuery(expanded(self._parsed, instance), instance, fixed_domain), instance)
+
+    @cached_property
+    def monotone(self) -> bool:  # type: ignore[override]
+        if self._instance is None:
+            return False
+        domain = Domain(self._instance, self._fixed_domain)
+        formula = domain.confined(self._parsed.variables, self._parsed.formula, are_free=True)
+        return is_monotone(formula, self._instance, domain)
+
+    @property
+    def has_matches(self) -> bool:  # type: ignore[override]
+        return self._conjunctive is not None
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        if purpose is not Purpose.MATCHES:
+            yield plan_of(self._parsed, instance, purpose, self._fixed_domain)
+        if self._conjunctive is not None:
+            yield from self._conjunctive.plans(instance, purpose)
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
+        from treeprov_frontends.mso.checking import checker
+
+        return checker(self._parsed, instance, self._fixed_domain)
+
+    @cached_property
+    def _conjunctive(self) -> Query | None:
+        from treeprov_frontends.mso.conjunctive import as_ucq
+
+        if self._instance is None or hasattr(self._instance, "mso_domain"):
+            return None
+        union = as_ucq(self._parsed)
+        return None if union is None else union.bind(self._instance, self._fixed_domain).query
