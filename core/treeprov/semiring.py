@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import Generic, TypeVar, cast
 
-from treeprov.errors import InputError
+from treeprov.errors import InputError, LimitError
 
 T = TypeVar("T")
 
@@ -45,6 +45,8 @@ class Semiring(ABC, Generic[T]):
     zero: T
     one: T
     properties: Property = Property.NONE
+    max_terms: int | None = None
+    """For values that list their terms: how many one may have."""
 
     @abstractmethod
     def add(self, a: T, b: T) -> T:
@@ -128,6 +130,15 @@ class Semiring(ABC, Generic[T]):
             raise InputError(
                 f"{purpose} needs a semiring with the property {' and '.join(lacking)}, which "
                 f"{self.name} does not declare. {alternative}"
+            )
+
+    def check_size(self, terms: float) -> None:
+        """Raise `LimitError` if that is more than `max_terms`."""
+        if self.max_terms is not None and terms > self.max_terms:
+            raise LimitError(
+                f"the provenance in {self.name} grows past {self.max_terms:,} terms. List the best "
+                "witnesses with `treeprov best -k N`, save the circuit with `treeprov compile`, or "
+                "choose a semiring of numbers, such as counting or tropical."
             )
 
     def __repr__(self) -> str:

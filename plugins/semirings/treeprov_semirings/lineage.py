@@ -60,6 +60,9 @@ class Lineage(Symbolic[FactSet]):
     zero, one = FactSet(derivable=False), FactSet()
     properties = Property.IDEMPOTENT_ADD | Property.IDEMPOTENT_MUL
 
+    def __init__(self) -> None:
+        super().__init__(max_terms=None)
+
     def variable(self, name: str) -> FactSet:
         return FactSet(Variable(name))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 
@@ -105,7 +104,7 @@ class NX(Symbolic[Polynomial]):
         return Polynomial(total)
 
 
-_UNLIMITED = NX(sys.maxsize)
+_UNLIMITED = NX(max_terms=None)
 
 
 def _natural(number: int) -> int:

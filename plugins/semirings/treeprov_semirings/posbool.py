@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
-from itertools import chain
+from functools import reduce
+from itertools import chain, compress
+from operator import and_
 
 import attrs
+import numpy as np
 
 from treeprov import Property
 from treeprov.monitor import checkpoint
@@ -14,7 +17,7 @@ from treeprov_semirings.symbols import Expression, Symbolic, Variable, latex_nam
 
 Witness = frozenset[Variable]
 
-_FEW = 8
+_FEW = 40
 
 
 @attrs.frozen(repr=False)
@@ -62,8 +65,8 @@ class PosBool(Symbolic[Formula]):
     def add(self, a: Formula, b: Formula) -> Formula:
         if not a or not b:
             return a or b
-        kept = _unabsorbed(a.sets, b.sets)
-        total = Formula(frozenset(kept + _unabsorbed(b.sets, kept)))
+        kept = a.sets - _absorbed(a.sets, b.sets)
+        total = Formula(kept | b.sets - _absorbed(b.sets, kept))
         self.check_size(len(total))
         return total
 
@@ -74,33 +77,32 @@ class PosBool(Symbolic[Formula]):
             self.check_size(len(a) * len(b))
             return Formula(frozenset(left | right for left in a.sets for right in b.sets))
         shorter, longer = sorted((a.sets, b.sets), key=len)
-        return self.sum(_minimal({left | right for right in longer}) for left in shorter)
+        rows = (frozenset(left | right for right in longer) for left in shorter)
+        return self.sum(Formula(row - _absorbed(row, row)) for row in rows)
 
 
-def _minimal(witnesses: Collection[Witness]) -> Formula:
-    absorbs = _absorption_test(witnesses, len(witnesses))
-    return Formula(frozenset(w for w in witnesses if not absorbs(w, w.__gt__)))
-
-
-def _unabsorbed(witnesses: Collection[Witness], others: Collection[Witness]) -> list[Witness]:
-    absorbs = _absorption_test(others, len(witnesses))
-    return [w for w in witnesses if not absorbs(w, w.__ge__)]
-
-
-def _absorption_test(
-    smaller: Collection[Witness], uses: int
-) -> Callable[[Witness, Callable[[Witness], bool]], bool]:
-    """A test of whether `contains` holds for one of `smaller`, tried only on likely subsets.
-
-    Each set is filed under its rarest variable, which any superset must have too.
-    """
+def _absorbed(witnesses: Collection[Witness], others: Collection[Witness]) -> set[Witness]:
+    """The witnesses that strictly contain one of the others."""
     checkpoint()
-    if min(len(smaller), uses) <= _FEW or frozenset() in smaller:
-        return lambda _, contains: any(map(contains, smaller))
-    frequency = Counter(chain.from_iterable(smaller))
-    filed: dict[Variable, list[Witness]] = {}
-    for witness in smaller:
-        filed.setdefault(min(witness, key=frequency.__getitem__), []).append(witness)
-    return lambda witness, contains: any(
-        any(map(contains, filed[variable])) for variable in witness if variable in filed
-    )
+    if len(others) <= _FEW or frozenset() in others:
+        return {witness for other in others for witness in filter(other.__lt__, witnesses)}
+    if len(witnesses) <= _FEW:
+        return {witness for witness in witnesses if any(map(witness.__gt__, others))}
+    # Each variable has a bit for each witness that holds it, so an AND finds a set's supersets.
+    places = {witness: place for place, witness in enumerate(witnesses)}
+    holders: dict[Variable, list[int]] = defaultdict(list)
+    for witness, place in places.items():
+        for variable in witness:
+            holders[variable].append(place)
+    bits = defaultdict(int, {v: _bits(own, len(places)) for v, own in holders.items()})
+    found = 0
+    for other in others:
+        supersets = reduce(and_, map(bits.__getitem__, other))
+        found |= supersets ^ 1 << places[other] if other in places else supersets
+    return set(compress(places, map(int, f"{found:b}"[::-1])))
+
+
+def _bits(places: list[int], size: int) -> int:
+    flags = np.zeros(size, dtype=bool)
+    flags[places] = True
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from itertools import count
 from typing import Any, TypeVar
 
-from treeprov import InputError, LimitError, Semiring
+from treeprov import InputError, Semiring
 
 T = TypeVar("T")
 
@@ -35,7 +35,7 @@ class Variable(str):
 class Symbolic(Semiring[T]):
     """A semiring of expressions over the facts. An annotation is the name of a variable."""
 
-    def __init__(self, max_terms: int = MAX_TERMS) -> None:
+    def __init__(self, max_terms: int | None = MAX_TERMS) -> None:
         self.max_terms = max_terms
 
     def parse(self, text: str) -> T:
@@ -44,15 +44,6 @@ class Symbolic(Semiring[T]):
     def examples(self) -> list[T]:
         x, y, z = map(self.variable, "xyz")
         return [x, y, self.mul(x, y), self.add(x, z), self.add(self.mul(z, z), self.add(y, y))]
-
-    def check_size(self, terms: int) -> None:
-        """Raise `LimitError` if a value with this many terms is too large."""
-        if terms > self.max_terms:
-            raise LimitError(
-                f"the provenance in {self.name} grows past {self.max_terms:,} terms. List the best "
-                "witnesses with `treeprov best -k N`, save the circuit with `treeprov compile`, or "
-                "choose a semiring of numbers, such as counting or tropical."
-            )
 
 
 class Expression(ABC):

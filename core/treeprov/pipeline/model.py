@@ -1,0 +1,88 @@
+"""What a checked pipeline consists of, and what passes between its processes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Input(NamedTuple):
+    """A file or a folder, as the pipeline spells it, and the relation that it is to become."""
+
+    path: str
+    relation: str | None = None
+
+    def __str__(self) -> str:
+        return self.path if self.relation is None else f"{self.relation}={self.path}"
+
+
+class Case(NamedTuple):
+    """One job on one choice of data under one combination of options: a row of the table.
+
+    `options` include `query` or `query_file`. `reads` and `writes` name those that are paths.
+    """
+
+    job: str
+    task: str
+    data: tuple[Input, ...]
+    options: Mapping[str, Any]
+    swept: tuple[str, ...] = ()
+    reads: tuple[str, ...] = ()
+    writes: tuple[str, ...] = ()
+
+    @property
+    def inputs(self) -> list[str]:
+        """The paths of all that it reads."""
+        return [each.path for each in self.data] + [self.options[name] for name in self.reads]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The paths of the files that its task writes."""
+        return [self.options[name] for name in self.writes]
+
+
+class Plot(NamedTuple):
+    """A picture of the value against the option `x`, for one job or for all."""
+
+    file: Path
+    x: str
+    job: str | None = None
+    log_x: bool = False
+    log_y: bool = False
+
+
+class Pipeline(NamedTuple):
+    """The cases in the order of the table. Their paths start from `folder`."""
+
+    folder: Path
+    output: Path
+    cases: Sequence[Case]
+    plots: Sequence[Plot] = ()
+
+
+class Batch(NamedTuple):
+    """Cases, by their keys, that may share a compilation and so run in one process.
+
+    `packages` has the versions of the plugins that the pipeline was checked with, and `unpackaged`
+    the pickled plugins that no package provides. `files` holds the content of the inputs, by
+    absolute path, for a machine that cannot read them itself.
+    """
+
+    folder: str
+    cases: Mapping[str, Case]
+    packages: Mapping[str, str]
+    unpackaged: bytes | None = None
+    files: Mapping[str, bytes] | None = None
+
+
+class Outcome(NamedTuple):
+    """The `result` of the case with this key, as JSON holds it, or its `error`."""
+
+    key: str
+    result: Mapping[str, Any] | None = None
+    error: str | None = None
+    seconds: float | None = None
+    versions: str | None = None
+    warnings: Sequence[str] = ()
+    written: Mapping[str, bytes] | None = None

@@ -1,0 +1,22 @@
+"""A task."""
+
+import math
+from typing import Any
+
+import treeprov as tp
+
+
+class Nines(tp.Backend):
+    """The query's probability as a number of nines: 0.999 has three."""
+
+    name = "nines"
+    options = (tp.Option("digits", "Round to this many decimals.", int, 2, minimum=0),)
+
+    def run(self, job: tp.Job, options: dict[str, Any]) -> tp.Result:
+        if job.has_answers:
+            raise tp.InputError("nines needs a Boolean query. Quantify its free variables.")
+        failure = 1 - tp.probability(job, exact=True).exact
+        if not failure:
+            return tp.Result(math.inf)
+        nines = math.log10(failure.denominator) - math.log10(failure.numerator)
+        return tp.Result(round(nines, options["digits"]))

@@ -1,0 +1,48 @@
+"""The `provenance` task."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from treeprov import Option
+from treeprov.backend import Backend
+
+if TYPE_CHECKING:
+    from treeprov.job import Job
+    from treeprov.results import Result
+
+
+class Provenance(Backend):
+    """The query's value in a semiring, or each answer's."""
+
+    name = "provenance"
+    options = (
+        Option(
+            "semiring",
+            "The semiring; `treeprov plugins` lists them.",
+            object,
+            "posbool",
+            metavar="NAME",
+            short="s",
+        ),
+        Option("annotation", "Column or attribute with each fact's value.", metavar="COLUMN"),
+        Option(
+            "default_annotation",
+            "Value for the empty cells of that column.",
+            object,
+            metavar="VALUE",
+        ),
+        Option(
+            "over",
+            "Sum over the matches of a UCQ, or over the satisfying worlds.",
+            choices=("matches", "worlds"),
+        ),
+    )
+
+    def run(self, job: Job, options: dict[str, Any]) -> Result:
+        from treeprov_backends.provenance.sums import provenance
+
+        return provenance(job, **options)
+
+
+BACKENDS = [Provenance()]

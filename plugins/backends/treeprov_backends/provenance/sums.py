@@ -1,0 +1,132 @@
+"""Chooses between matches and worlds, and evaluates the circuit of that sum."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from treeprov import InputError, Property, Semiring, TreeprovWarning, registry
+from treeprov.job import Job
+from treeprov.monitor import checkpoint, phase
+from treeprov.query import Purpose
+from treeprov.results import Answer, Result
+from treeprov.specialise import answers_in, value_in
+from treeprov_backends.provenance.annotating import Annotator, conditioned
+from treeprov_backends.provenance.expressions import expression
+
+
+@attrs.define(slots=False, eq=False, repr=False)
+class SemiringResult(Result):
+    """A result whose values are those of `semiring`."""
+
+    semiring: Semiring[Any] = attrs.field(kw_only=True)
+
+    def show(self, value: Any, details: Mapping[str, Any]) -> str:
+        return self.semiring.text(value)
+
+    def _fields(self, value: Any, details: Mapping[str, Any]) -> dict[str, Any]:
+        is_header = self.answers is not None and details is self.details
+        return {**details} if is_header else {"value": self.semiring.to_json(value), **details}
+
+    def _repr_latex_(self) -> str | None:
+        return self.value._repr_latex_() if hasattr(self.value, "_repr_latex_") else None
+
+
+def provenance(
+    job: Job, semiring: object, annotation: str | None, default_annotation: object, over: str | None
+) -> Result:
+    """The value of the job's query, or of each of its answers."""
+    ring = _resolved(semiring)
+    over = over or _default_sum(job, ring)
+    if over == "matches":
+        purpose = Purpose.MATCHES
+        _warn_of_dependencies(job)
+    else:
+        purpose = Purpose.WITNESSES if ring.has(Property.IDEMPOTENT_ADD) else Purpose.WORLDS
+        if ring.has(Property.ABSORPTIVE) and job.query is not None and _is_monotone(job):
+            job = _with_every_fact_optional(job)
+    with phase("annotate"):
+        annotator = Annotator(ring, job.instance, annotation, default_annotation)
+        annotations = annotator.over_matches() if over == "matches" else annotator.over_worlds()
+
+    result = SemiringResult(details={"over": over}, columns=job.columns(), semiring=ring)
+
+    def value(boolean: Job) -> Any:
+        if ring.symbolic:
+            return expression(boolean, purpose, ring, annotations, renamed=annotation is not None)
+        return value_in(ring, boolean.circuit_for_one_pass(purpose), annotations)
+
+    if not job.has_answers:
+        result.value = value(job)
+        return result
+    pairs: list[tuple[Answer, Any]] = []
+    if (parts := job.parts(purpose)) is None:
+        pairs = answers_in(ring, job.circuit(purpose), annotations)
+    for answer, part in parts or ():
+        pairs.append((answer, value(part)))
+        checkpoint()
+    result.answers = [attrs.evolve(answer, value=value) for answer, value in pairs]
+    return result
+
+
+def _resolved(semiring: object) -> Semiring[Any]:
+    if isinstance(semiring, str):
+        semiring = registry.find("semirings", semiring)
+    if not isinstance(semiring, Semiring):
+        raise InputError(f"--semiring takes a name or an instance of Semiring, not {semiring!r}.")
+    if missing := [part for part in ("name", "zero", "one") if not hasattr(semiring, part)]:
+        raise InputError(f"{semiring!r} has no {' or '.join(missing)}. Define it in the class.")
+    return semiring
+
+
+def _default_sum(job: Job, semiring: Semiring[Any]) -> str:
+    if job.query is None:
+        if job.has_circuit(Purpose.MATCHES):
+            return "matches"
+        reason = "this saved circuit sums over worlds"
+    elif job.evidence is not None:
+        reason = "a query with evidence has no matches"
+    elif job.query.has_matches:
+        return "matches"
+    else:
+        reason = job.query.why_no_matches
+    alternative = "Give --over worlds for the sum over all the satisfying worlds"
+    if not _is_monotone(job):
+        raise InputError(
+            f"there is no default provenance here: {reason}, and the query is not known to be "
+            f"monotone, so minimal witnesses do not describe it. {alternative}."
+        )
+    semiring.require(
+        Property.ABSORPTIVE,
+        f"{reason}, and a sum over minimal witnesses",
+        f"{alternative}, or choose a semiring such as posbool or tropical.",
+    )
+    return "worlds"
+
+
+def _is_monotone(job: Job) -> bool:
+    if job.query is None:
+        return bool(job.circuit(Purpose.WITNESSES).stats.get("monotone"))
+    return job.query.monotone and (job.evidence is None or job.evidence.monotone)
+
+
+def _warn_of_dependencies(job: Job) -> None:
+    if job.instance.blocks is not None or job.instance.conditions is not None:
+        message = (
+            "the sum over matches ignores keys and conditions, so it includes matches that no "
+            "world has. --over worlds respects them."
+        )
+        warnings.warn(message, TreeprovWarning, stacklevel=2)
+
+
+def _with_every_fact_optional(job: Job) -> Job:
+    """A witness names the facts that it needs, also those that follow from their conditions."""
+    instance = job.instance
+    uncertain = instance.uncertain | conditioned(instance)
+    if np.array_equal(uncertain, instance.uncertain):
+        return job
+    return attrs.evolve(job, instance=attrs.evolve(instance, uncertain=uncertain), circuits={})

@@ -1,0 +1,154 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import treeprov as tp
+from treeprov import hookspecs, registry
+from treeprov.instance import Reader
+from treeprov_semirings import Security
+
+ROOT = Path(__file__).resolve().parents[2]
+HOOKS = [name for name in vars(hookspecs) if name.startswith("treeprov_")]
+NETWORK = "source,target,p,capacity\ns,a,0.9,2\ns,b,0.8,5\na,b,0.7,1\na,t,0.6,6\nb,t,0.5,3\n"
+
+
+def python(site, *arguments):
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.run(command, cwd=site, env=environment, capture_output=True, text=True)
+
+
+def treeprov(site, *arguments):
+    return python(site, "-c", "from treeprov.cli import main; main()", *arguments)
+
+
+def install(site, name, source):
+    (site / f"{name}.py").write_text(f"import treeprov as tp\n{source}\n")
+    metadata = site / f"{name}-1.0.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text(f"[treeprov]\n{name} = {name}\n")
+
+
+@pytest.fixture
+def plugged():
+    added = []
+
+    def plug(name, **hooks):
+        plugin = type("Plugin", (), {k: staticmethod(tp.hookimpl(v)) for k, v in hooks.items()})
+        registry.register(plugin, name)
+        added.append(plugin)
+
+    yield plug
+    for plugin in added:
+        registry.unregister(plugin)
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    offline = "--no-deps --no-build-isolation --no-index --no-cache-dir --disable-pip-version-check"
+    package = ROOT / "examples" / "plugin"
+    done = python(site, "-m", "pip", "install", *offline.split(), "--target", site, package)
+    assert done.returncode == 0, done.stderr
+    (site / "network.csv").write_text(NETWORK)
+    return site
+
+
+def test_the_example_package_passes_its_own_tests(example):
+    tests = ROOT / "examples" / "plugin" / "tests"
+    done = python(example, "-m", "pytest", "-q", "-p", "no:cacheprovider", tests)
+    assert "3 passed" in done.stdout, done.stdout
+
+
+def test_the_example_package_extends_the_command_line(example):
+    def value(*arguments):
+        done = treeprov(example, *arguments, "network.csv", "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)["value"]
+
+    widest = "provenance", "-s", "bottleneck", "--annotation", "capacity", "-q"
+    assert value(*widest, 'reach(edge, "s", "t")') == 3
+    assert value(*widest, "at least 2 of edge") == 5
+    assert value("nines", "-q", "at least 1 of edge", "--digits", "3") == 2.921
+    assert "passes all" in treeprov(example, "check-semiring", "bottleneck").stdout
+
+
+def test_the_example_package_serves_a_pipeline(example):
+    (example / "study.toml").write_text(
+        'output = "out.jsonl"\n[[job]]\ntask = "nines"\ndata = "network.csv"\n'
+        'query = "at least 1 of edge"\nsweep = { digits = [0, 1] }\n'
+    )
+    assert treeprov(example, "run", "study.toml").returncode == 0
+    rows = list(map(json.loads, (example / "out.jsonl").read_text().splitlines()))
+    assert [row["value"] for row in rows] == [3, 2.9]
+    assert rows[0]["versions"].endswith("treeprov-example 1.0.0")
+
+
+def test_broken_plugins_are_named_and_the_rest_work(tmp_path):
+    broken = {
+        "unimportable": "import a_module_that_is_absent",
+        "misspelt": "@tp.hookimpl\ndef treeprov_semiring(): return []",
+        "mismatched": "@tp.hookimpl\ndef treeprov_semirings(extra): return []",
+        "raising": "@tp.hookimpl\ndef treeprov_semirings(): raise KeyError('k')",
+        "nameless": "@tp.hookimpl\ndef treeprov_semirings(): return [object()]",
+        "silent": "@tp.hookimpl\ndef treeprov_backends(): pass",
+    }
+    for name, source in broken.items():
+        install(tmp_path, name, source)
+    done = treeprov(tmp_path, "plugins", "--json")
+    assert done.returncode == 0, done.stderr
+    assert "tropical" in [each["name"] for each in json.loads(done.stdout)["semirings"]]
+    assert set(re.findall(r"the plugin (\w+)", done.stderr)) == set(broken)
+    assert "Traceback" not in done.stderr
+
+
+def test_two_plugins_with_one_name_are_both_named(plugged):
+    plugged("first", treeprov_semirings=lambda: [Security(["low"], name="office")])
+    plugged("second", treeprov_semirings=lambda: [Security(["high"], name="office")])
+    with pytest.raises(tp.PluginError, match=r"first and second both offer a semiring .*office"):
+        registry.find("semirings", "office")
+    assert registry.find("semirings", "tropical").name == "tropical"
+
+
+def test_a_hook_with_other_parameters_is_refused(plugged):
+    with pytest.raises(tp.PluginError, match=r"(?s)odd.*treeprov_readers.*extra"):
+        plugged("odd", treeprov_readers=lambda extra: [])
+    assert "csv" in registry.available("readers")
+
+
+def test_a_misspelt_hook_is_refused(plugged):
+    with pytest.raises(tp.PluginError, match="treeprov_semiring"):
+        plugged("misspelt", treeprov_semiring=lambda: [Security()])
+
+
+def test_an_unknown_name_gets_near_matches():
+    with pytest.raises(tp.InputError, match=r"Did you mean 'tropical'\? Installed: boolean"):
+        registry.find("semirings", "tropicl")
+
+
+def test_a_reader_adds_a_format(plugged, tmp_path):
+    class Words(Reader):
+        name, extensions = "words", (".words",)
+
+        def read(self, file):
+            return tp.load({file.name: [(word,) for word in file.text().split()]})
+
+    plugged("words", treeprov_readers=lambda: [Words()])
+    (tmp_path / "seen.words").write_text("to be or not")
+    assert len(tp.load(tmp_path / "seen.words").relation("seen")) == 4
+
+
+@pytest.mark.parametrize("hook", HOOKS)
+def test_every_hook_is_documented_and_collected(hook, plugged):
+    assert getattr(hookspecs, hook).__doc__
+    assert f"| `{hook}` |" in (ROOT / "docs" / "plugins.md").read_text()
+    offer = SimpleNamespace(name="offered")
+    plugged("offering", **{hook: lambda: [offer]})
+    assert registry.find(hook.removeprefix("treeprov_"), "offered") is offer
