@@ -1,0 +1,211 @@
+"""Adds a program's facts, and the choices of its probabilistic rules, to an instance.
+
+Facts are only ever appended, so that queries which are already bound keep their meaning.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import chain
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from treeprov import Instance
+from treeprov.instance import NULL, Column, Probabilities, Relation, numbered_columns
+from treeprov_frontends.datalog.joining import Texts
+from treeprov_frontends.rules import Atom, Fact, Program, Rule, Variable, variables_in
+
+NOTHING = Instance((), {}, np.zeros(0, dtype=bool), Probabilities.unstated(0))
+_CHOICES = "rule choice"
+
+
+class _Batch(NamedTuple):
+    """The facts of a new relation. Those with the same entry of `blocks` exclude each other."""
+
+    facts: list[Fact]
+    blocks: list[int]
+    names: Sequence[str] | None = None
+
+
+def predicate_of(relation: Relation) -> str:
+    """A relation whose name was taken is called `name/arity`, perhaps with primes."""
+    name, slash, suffix = relation.name.rpartition("/")
+    return name if slash and suffix.rstrip("'") == str(relation.arity) else relation.name
+
+
+def take_facts(program: Program, instance: Instance) -> tuple[Program, Instance]:
+    """The program without its facts and its disjunctions of facts, and the instance with them.
+
+    Plain facts are variables of probability 1 if they are the data, and certain if they only
+    come with a query over other data.
+    """
+    batches: dict[tuple[str, int], _Batch] = {}
+    rules, alternatives = [], []
+    for rule in program.rules:
+        if len(rule.heads) == 1 or rule.body.goals or any(variables_in(*chain(*rule.heads))):
+            rules.append(rule)
+            continue
+        for atom, p in rule.heads:
+            assert isinstance(p, Fraction)
+            fact = Fact(atom.relation, tuple(map(str, atom.arguments)), p, atom.offset)
+            alternatives.append((fact, rule.offset))
+    for fact, block in chain(((fact, NULL) for fact in program.facts), alternatives):
+        signature = fact.relation, len(fact.arguments)
+        if signature not in batches:
+            batches[signature] = _Batch([], [])
+        batches[signature].facts.append(fact)
+        batches[signature].blocks.append(block)
+    rest = attrs.evolve(program, facts=(), rules=tuple(rules))
+    return rest, _appended(instance, list(batches.values()), program)
+
+
+class Choices:
+    """The facts which say that a ground probabilistic rule fires, named like `smokes(ann)@7`.
+
+    Those that the instance already has, from another query on the same program, are shared.
+    """
+
+    def __init__(self, program: Program, instance: Instance) -> None:
+        self._program, self._instance = program, instance
+        self._facts: list[Fact] = []
+        self._blocks: list[int] = []
+        self._names: list[str] = []
+        self._earlier: dict[str, int] = {
+            instance.fact_names[fact]: fact
+            for key, relation in instance.relations.items()
+            if predicate_of(relation) == _CHOICES
+            for fact in instance.facts_of(key).tolist()
+        }
+        self._labels: dict[int, str] = {}
+        seen = Counter[tuple[int, str]]()
+        for atom, probability in chain.from_iterable(rule.heads for rule in program.rules):
+            if probability is not None:
+                line = program.source.line_of(atom.offset)
+                seen[line, atom.relation] += 1
+                rank = seen[line, atom.relation]
+                self._labels[atom.offset] = f"@{line}.{rank}" if rank > 1 else f"@{line}"
+
+    def first_fact(
+        self, rule: Rule, values: Mapping[Variable, str], probabilities: Sequence[Fraction]
+    ) -> int:
+        """The number of the fact for the first head of a new ground rule. The others follow it."""
+        names = [self._name(atom, values) for atom, _ in rule.heads]
+        if names[0] in self._earlier:
+            return self._earlier[names[0]]
+        first = len(self._instance) + len(self._facts)
+        self._names += names
+        self._facts += [Fact(_CHOICES, (), p, rule.offset) for p in probabilities]
+        self._blocks += [first if len(names) > 1 else NULL] * len(names)
+        return first
+
+    def instance(self) -> Instance:
+        """The instance with the choices so far."""
+        batches = [_Batch(self._facts, self._blocks, self._names)] if self._facts else []
+        return _appended(self._instance, batches, self._program)
+
+    def _name(self, atom: Atom, values: Mapping[Variable, str]) -> str:
+        terms = tuple([term if isinstance(term, str) else values[term] for term in atom.arguments])
+        others = ",".join([f"{v}={text}" for v, text in values.items() if v not in atom.arguments])
+        name = f"{Atom(atom.relation, terms)}{self._labels[atom.offset]}"
+        return f"{name}[{others}]" if others else name
+
+
+def _appended(instance: Instance, batches: Sequence[_Batch], program: Program) -> Instance:
+    if not batches:
+        return instance
+    facts = [fact for batch in batches for fact in batch.facts]
+    elements, numbers = list(instance.elements), {}
+    for text in dict.fromkeys(chain.from_iterable(fact.arguments for fact in facts)):
+        known = instance.find_element(text) if instance.elements else None
+        numbers[text] = len(elements) if known is None else known
+        if known is None:
+            elements.append(text)
+    relations = dict(instance.relations)
+    for batch in batches:
+        relation = _relation(batch, numbers, program)
+        if relation.name in relations:
+            names = batch.names or _distinct_names(batch.facts, instance)
+            relation = attrs.evolve(relation, name=f"{relation.name}/{relation.arity}")
+            while relation.name in relations:
+                relation = attrs.evolve(relation, name=f"{relation.name}'")
+            relation = attrs.evolve(relation, attributes={"fact_id": Column.of(names)})
+        relations[relation.name] = relation
+
+    is_data = not instance.relations
+    plain = np.array([fact.probability is None for fact in facts])
+    unconditional = np.full(len(facts), NULL, dtype=np.int32)
+    conditions, vertex_facts = instance.conditions, instance.vertex_facts
+    if conditions is not None:
+        conditions = attrs.evolve(conditions, gates=np.append(conditions.gates, unconditional))
+    if vertex_facts is not None:
+        added = len(elements) - len(instance.elements)
+        vertex_facts = np.pad(vertex_facts, (0, added), constant_values=NULL)
+    probabilities = _probabilities(facts, Fraction(1) if is_data else None)
+    return attrs.evolve(
+        instance,
+        elements=elements if len(elements) > len(instance.elements) else instance.elements,
+        relations=relations,
+        uncertain=np.append(instance.uncertain, ~plain | is_data),
+        probabilities=Probabilities.stacked([instance.probabilities, probabilities]),
+        blocks=_blocks(instance, [block for batch in batches for block in batch.blocks]),
+        conditions=conditions,
+        vertex_facts=vertex_facts,
+        defaulted=np.append(instance.takes_default, plain & is_data),
+    )
+
+
+def _relation(batch: _Batch, numbers: Mapping[str, int], program: Program) -> Relation:
+    facts, texts = batch.facts, program.source
+    assert isinstance(texts, Texts)
+    arity, offsets = len(facts[0].arguments), [fact.offset for fact in facts]
+    cells = map(numbers.__getitem__, chain.from_iterable(fact.arguments for fact in facts))
+    files = np.searchsorted(texts.starts, offsets, side="right") - 1
+    return Relation(
+        facts[0].relation,
+        numbered_columns(arity),
+        np.fromiter(cells, np.int32).reshape(len(facts), arity),
+        attributes={} if batch.names is None else {"fact_id": Column.of(batch.names)},
+        source=texts.parts[files[0]].name,
+        lines=np.fromiter(map(texts.line_of, offsets), np.int32),
+        sources=Column(files, [part.name for part in texts.parts]),
+    )
+
+
+def _distinct_names(facts: Sequence[Fact], instance: Instance) -> list[str]:
+    taken = Counter(
+        instance.fact_names[fact].rsplit("#", 1)[0]
+        for key, relation in instance.relations.items()
+        if predicate_of(relation) == facts[0].relation
+        for fact in instance.facts_of(key).tolist()
+    )
+    names = []
+    for fact in facts:
+        name = str(Atom(fact.relation, fact.arguments))
+        taken[name] += 1
+        names.append(f"{name}#{taken[name]}" if taken[name] > 1 else name)
+    return names
+
+
+def _probabilities(facts: Sequence[Fact], default: Fraction | None) -> Probabilities:
+    # Hashing a fraction is slow, and the parser gives equal ones the same identity.
+    stated = [default if fact.probability is None else fact.probability for fact in facts]
+    values = {id(p): p for p in stated if p is not None}
+    codes = {identity: code for code, identity in enumerate(values)}
+    return Probabilities(
+        np.array([codes.get(id(p), NULL) for p in stated], dtype=np.int32), list(values.values())
+    )
+
+
+def _blocks(instance: Instance, keys: list[int]) -> np.ndarray | None:
+    added = np.array(keys)
+    exclusive = added != NULL
+    if instance.blocks is None and not exclusive.any():
+        return None
+    before = np.full(len(instance), NULL) if instance.blocks is None else instance.blocks
+    first = before.max(initial=NULL) + 1
+    added[exclusive] = first + np.unique(added[exclusive], return_inverse=True)[1]
+    return np.append(before, added).astype(np.int32)

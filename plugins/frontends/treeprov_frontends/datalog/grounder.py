@@ -1,0 +1,291 @@
+"""Grounds a program from its questions downwards, by tabling."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+from treeprov import LimitError
+from treeprov.instance import NULL
+from treeprov.monitor import checkpoint
+from treeprov_frontends.datalog.clauses import Between, Call, Choice, Predicate
+from treeprov_frontends.datalog.facts import Choices
+from treeprov_frontends.datalog.ordering import Layout, Move, Row, Stage
+from treeprov_frontends.datalog.schema import Schema
+from treeprov_frontends.datalog.simplify import Body
+from treeprov_frontends.datalog.store import Store
+from treeprov_frontends.rules import (
+    ROUNDING,
+    Comparison,
+    Expression,
+    TooLargeError,
+    compare,
+    evaluate,
+    number_text,
+)
+
+MOST_NEW_NUMBERS = 200_000
+MOST_STEPS = 5_000_000
+STEPS_PER_FACT = 200
+
+
+class _Table:
+    """The answers to one call, and the clauses that wait for more of them."""
+
+    __slots__ = ("agenda", "answers", "consumers", "predicate")
+
+    def __init__(self, predicate: Predicate, agenda: list[Any]) -> None:
+        self.predicate = predicate
+        self.agenda = agenda
+        self.answers: dict[Row, int] = {}
+        self.consumers: list[tuple[Move, list[Any], Body, _Table]] = []
+
+
+class Grounder:
+    """Finds the ground rules that may bear on a call, in time linear in their number.
+
+    Every fact is taken to be possibly present, and possibly absent unless it is certain.
+    `rules[a]` maps each body of atom a to the place of its rule, and `atoms[a]` says what a is.
+    """
+
+    def __init__(self, schema: Schema, anchors: Sequence[str], choices: Choices) -> None:
+        """A closure is followed from an end that is among the `anchors`, where it has one."""
+        self.source = schema.program.source
+        self.store = Store(schema)
+        self.constants = self.store.constants
+        self.rules: list[dict[Body, int]] = []
+        self.atoms: list[tuple[Predicate, Row]] = []
+        self._choices = choices
+        self._anchors = {self.constants.number(text) for text in anchors}
+        self._literals: dict[tuple[Predicate, Row], int] = {}
+        self._tables: dict[tuple[Predicate, Row], _Table] = {}
+        self._first_facts: dict[tuple[int, Row], int] = {}
+        self._certain: set[int] = set()
+        self._agendas: dict[int, list[Any]] = {}
+        self._busy_strata: list[int] = []
+        self._new_numbers = self._steps = 0
+        size = len(schema.instance) + len(schema.program.rules)
+        self._most_steps = MOST_STEPS + STEPS_PER_FACT * size
+
+    def solve(self, predicate: Predicate, pattern: Row) -> dict[Row, int]:
+        """The literal of each possible answer. An answer has None where any value will do."""
+        table = self._table(predicate, pattern)
+        busy = self._busy_strata
+        while busy:
+            # Lower strata go first, so that a negation finds its table complete.
+            agenda = self._agendas[busy[0]]
+            if not agenda:
+                heapq.heappop(busy)
+                continue
+            stage, row, body, owner = agenda.pop()
+            self._steps += 1
+            if not self._steps & 0x3FFF:
+                self._check_limits(stage)
+            try:
+                self._advance(stage, row, body, owner)
+            except TooLargeError as error:
+                raise self._endless(stage.layout, str(error)) from None
+            except ArithmeticError as error:
+                goal = stage.moves[0].goal
+                raise self.source.error(goal.offset, f"cannot compute this: {error}.") from None
+        return table.answers
+
+    def _schedule(self, stage: Stage, row: list[Any], body: Body, owner: _Table) -> None:
+        if not owner.agenda:
+            heapq.heappush(self._busy_strata, owner.predicate.stratum)
+        owner.agenda.append((stage, row, body, owner))
+
+    def _table(self, predicate: Predicate, pattern: Row) -> _Table:
+        if predicate.backwards and pattern[1] is not None:
+            start, end = pattern
+            if start is None or (end in self._anchors and start not in self._anchors):
+                predicate = predicate.backwards
+        table = self._tables.get((predicate, pattern))
+        if table is None:
+            table = _Table(predicate, self._agendas.setdefault(predicate.stratum, []))
+            self._tables[predicate, pattern] = table
+            for layout in self.store.layouts(predicate, pattern):
+                row = layout.start.copy()
+                for slot, value in zip(layout.head, pattern, strict=True):
+                    if row[slot] is None:
+                        row[slot] = value
+                    elif value is not None and value != row[slot]:
+                        break
+                else:
+                    self._schedule(layout.stage(layout.everything, row), row, (), table)
+        return table
+
+    def _advance(self, stage: Stage, row: list[Any], body: Body, owner: _Table) -> None:
+        if not stage.moves:
+            self._conclude(stage, row, body, owner)
+            return
+        move = stage.moves[0]
+        if len(stage.moves) > 1:
+            move = min(stage.moves, key=lambda each: len(self._facts(each, row)))
+        goal = move.goal
+        if not isinstance(goal, Call):
+            if isinstance(goal, Choice):
+                body = (*body, 2 * self._chosen_fact(goal, move, row))
+            for solved in self._computed(move, row):
+                self._schedule(move.following(solved), solved, body, owner)
+        elif goal.negated:
+            self._negate(stage, goal.predicate, row, body, owner)
+        elif goal.predicate.stored:
+            for arguments, literal in self._facts(move, row):
+                self._resume(move, row, arguments, body + literal, owner)
+        else:
+            pattern = move.pick(row)
+            table = self._table(goal.predicate, pattern)
+            table.consumers.append((move, row, body, owner))
+            for answer, atom in table.answers.items():
+                self._resume(move, row, answer, (*body, atom), owner)
+
+    def _facts(self, move: Move, row: list[Any]) -> Sequence[Any]:
+        if move.lookup is None:
+            assert isinstance(move.goal, Call)
+            move.lookup = self.store.fact_lookup(move.goal.predicate, move.bound, move.joining)
+        return move.lookup(move.pick(row)) or ()
+
+    def _resume(self, move: Move, row: list[Any], answer: Row, body: Body, owner: _Table) -> None:
+        if move.outputs:
+            row = row.copy()
+            for place, slot in move.outputs:
+                if row[slot] is None:
+                    row[slot] = answer[place]
+                elif answer[place] not in (None, row[slot]) or row[slot] == NULL:
+                    return
+        stage = move.layout.stage(move.remaining, row) if None in answer else move.following(row)
+        self._schedule(stage, row, body, owner)
+
+    def _conclude(self, stage: Stage, row: list[Any], body: Body, owner: _Table) -> None:
+        clause = stage.layout.clause
+        if stage.tied is not None:
+            message = f"the head is not ground: nothing binds {stage.tied}, which it holds twice."
+            raise self.source.error(clause.offset, f"{message} Add an atom that lists its values.")
+        answer = stage.layout.pick_head(row)
+        atom = owner.answers.get(answer)
+        if atom is None:
+            atom = owner.answers[answer] = self._literal(owner.predicate, answer)
+            for move, waiting, before, consumer in owner.consumers:
+                self._resume(move, waiting, answer, (*before, atom), consumer)
+        self.rules[atom >> 1][body] = clause.offset
+        if self._certain.issuperset(body):
+            self._certain.add(atom)
+
+    def _literal(self, predicate: Predicate, arguments: Row) -> int:
+        key = predicate, arguments
+        literal = self._literals.get(key)
+        if literal is None:
+            literal = self._literals[key] = 2 * len(self.atoms) + 1
+            self.atoms.append(key)
+            self.rules.append({})
+        return literal
+
+    def _negate(
+        self, stage: Stage, predicate: Predicate, row: list[Any], body: Body, owner: _Table
+    ) -> None:
+        (move,) = stage.moves
+        pattern = move.pick(row)
+        if predicate.stored:
+            literals = [literal for _, literal in self._facts(move, row)]
+            if not all(literals):
+                return
+            body += tuple(~literal for (literal,) in literals)
+        elif predicate.stratum == owner.predicate.stratum:
+            body += (~self._literal(self._table(predicate, pattern).predicate, pattern),)
+        else:
+            atom = self._table(predicate, pattern).answers.get(pattern)
+            if self._busy_strata[0] < owner.predicate.stratum:
+                self._schedule(stage, row, body, owner)
+                return
+            if atom in self._certain:
+                return
+            body += () if atom is None else (~atom,)
+        self._schedule(move.following(row), row, body, owner)
+
+    def _computed(self, move: Move, row: list[Any]) -> Iterator[list[Any]]:
+        """The rows that a built-in goal leaves."""
+        goal, layout = move.goal, move.layout
+        if isinstance(goal, Between):
+            low, high = (self._whole(term, layout, row) for term in goal.arguments[:2])
+            target = goal.arguments[2]
+            if move.outputs:
+                for value in range(low, high + 1):
+                    yield from self._unified(target, self._invented(value, layout), layout, row)
+            elif low <= self._whole(target, layout, row) <= high:
+                yield row
+        elif not isinstance(goal, Comparison):
+            yield row
+        elif NULL in move.pick(row):
+            return
+        elif goal.operator == "is":
+            number = self._invented(self._value(goal.right, layout, row), layout)
+            yield from self._unified(goal.left, number, layout, row)
+        elif goal.operator == "=":
+            left, right = (row[layout.slots[side]] for side in (goal.left, goal.right))
+            side, known = (goal.left, right) if left is None else (goal.right, left)
+            yield from self._unified(side, known, layout, row)
+        elif compare(goal.operator, *(self._text(side, layout, row) for side in goal[1:3])):
+            yield row
+
+    def _unified(
+        self, term: Expression, value: int, layout: Layout, row: list[Any]
+    ) -> Iterator[list[Any]]:
+        slot = layout.slots[term]
+        if row[slot] in (None, value):
+            yield [*row[:slot], value, *row[slot + 1 :]]
+
+    def _text(self, side: Expression, layout: Layout, row: list[Any]) -> str:
+        if side in layout.slots:
+            return self.constants.text(row[layout.slots[side]])
+        return number_text(self._value(side, layout, row))
+
+    def _value(self, expression: Expression, layout: Layout, row: list[Any]) -> int | Fraction:
+        return evaluate(expression, lambda variable: self._text(variable, layout, row))
+
+    def _whole(self, term: Expression, layout: Layout, row: list[Any]) -> int:
+        value = self._value(term, layout, row)
+        if not isinstance(value, int):
+            raise ArithmeticError("between needs whole numbers")
+        return value
+
+    def _invented(self, value: int | Fraction, layout: Layout) -> int:
+        known = len(self.constants.texts)
+        number = self.constants.number(number_text(value))
+        self._new_numbers += number == known
+        if self._new_numbers > MOST_NEW_NUMBERS:
+            raise self._endless(layout, f"arithmetic has made {MOST_NEW_NUMBERS:,} new numbers")
+        return number
+
+    def _chosen_fact(self, choice: Choice, move: Move, row: list[Any]) -> int:
+        key = choice.offset, move.pick(row)
+        if key not in self._first_facts:
+            probabilities = [
+                p if isinstance(p, Fraction) else Fraction(self._value(p or "", move.layout, row))
+                for _, p in choice.rule.heads
+            ]
+            values = dict(zip(choice.arguments, map(self.constants.text, key[1]), strict=True))
+            if not all(isinstance(p, Fraction) for _, p in choice.rule.heads):
+                self._check_probabilities(choice, probabilities)
+            self._first_facts[key] = self._choices.first_fact(choice.rule, values, probabilities)
+        return self._first_facts[key] + choice.head
+
+    def _check_probabilities(self, choice: Choice, probabilities: list[Fraction]) -> None:
+        if not all(0 <= p <= 1 for p in probabilities) or sum(probabilities) > 1 + ROUNDING:
+            shown = " + ".join(map(number_text, probabilities))
+            message = f"this rule gives the probability {shown}, which does not lie from 0 to 1."
+            raise self.source.error(choice.offset, message)
+
+    def _check_limits(self, stage: Stage) -> None:
+        checkpoint()
+        if self._steps > self._most_steps:
+            raise self._endless(stage.layout, f"it has taken {self._most_steps:,} steps")
+
+    def _endless(self, layout: Layout, reason: str) -> LimitError:
+        message = (
+            f"the grounding stopped at its limit: {reason}, and it may never end. Bound the "
+            "recursion (as with N < 100), or put constants in the query."
+        )
+        return LimitError(self.source.describe(layout.clause.offset, message))

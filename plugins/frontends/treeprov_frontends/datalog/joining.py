@@ -1,0 +1,87 @@
+"""Joins programs from several texts into one, whose messages still name the right file."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from treeprov.text import Source
+from treeprov_frontends.rules import (
+    And,
+    Atom,
+    Comparison,
+    Fact,
+    Head,
+    Not,
+    Or,
+    Program,
+    Rule,
+    Statement,
+)
+
+
+class Texts(Source):
+    """Several `parts` as one text, with line ends between them."""
+
+    parts: Sequence[Source]
+
+    @classmethod
+    def of(cls, sources: Sequence[Source]) -> Texts:
+        """The sources in turn."""
+        parts = [p for each in sources for p in (each.parts if isinstance(each, Texts) else [each])]
+        texts = cls("\n".join(part.text for part in parts), parts[0].name)
+        texts.parts = parts
+        return texts
+
+    def line_of(self, offset: int) -> int:
+        start = self.starts[self.part_at(offset)]
+        return bisect_left(self._line_ends, offset) - bisect_left(self._line_ends, start) + 1
+
+    def describe(self, offset: int, message: str) -> str:
+        part = self.part_at(offset)
+        return self.parts[part].describe(offset - self.starts[part], message)
+
+    def part_at(self, offset: int) -> int:
+        """The number of the part that holds this offset."""
+        return bisect_right(self.starts, offset) - 1
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The offset of each part."""
+        return list(accumulate((len(part.text) + 1 for part in self.parts[:-1]), initial=0))
+
+    @cached_property
+    def _line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
+
+
+def joined(programs: Sequence[Program]) -> Program:
+    """All the clauses of the programs. Its source is a `Texts`."""
+    texts = Texts.of([program.source for program in programs])
+    starts = list(accumulate((len(each.source.text) + 1 for each in programs), initial=0))
+
+    def gathered(kind: str) -> tuple[Any, ...]:
+        return tuple(
+            _shifted(clause, start) if start else clause
+            for program, start in zip(programs, starts, strict=False)
+            for clause in getattr(program, kind)
+        )
+
+    return Program(texts, *map(gathered, ("facts", "rules", "queries", "evidence")))
+
+
+def _shifted(node: Any, by: int) -> Any:
+    if isinstance(node, Fact | Atom | Comparison):
+        return node._replace(offset=node.offset + by)
+    if isinstance(node, And | Or):
+        return type(node)(tuple(_shifted(goal, by) for goal in node.goals))
+    if isinstance(node, Not):
+        return Not(_shifted(node.goal, by), node.offset + by)
+    if isinstance(node, Statement):
+        return Statement(_shifted(node.atom, by), node.positive, _shifted(node.body, by))
+    heads = tuple(Head(_shifted(atom, by), probability) for atom, probability in node.heads)
+    return Rule(heads, _shifted(node.body, by), node.offset + by)

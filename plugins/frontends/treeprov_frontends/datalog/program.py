@@ -1,0 +1,195 @@
+"""A parsed program as a query: binding it to data chooses how each question is answered."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import attrs
+
+from treeprov import InputError, Instance, TreeprovError, TreeprovWarning
+from treeprov.conditioning import Conjunction
+from treeprov.query import Bound, Plan, Purpose, Query
+from treeprov.text import Source
+from treeprov_frontends.datalog.facts import NOTHING, take_facts
+from treeprov_frontends.datalog.ground import GroundProgram
+from treeprov_frontends.datalog.joining import joined
+from treeprov_frontends.datalog.queries import Asked, Holds, Separate, answer_of, statement_text
+from treeprov_frontends.datalog.reach import reach_of
+from treeprov_frontends.datalog.schema import Schema
+from treeprov_frontends.rules import (
+    And,
+    Atom,
+    Head,
+    Not,
+    Program,
+    Rule,
+    Statement,
+    Variable,
+    parse_program,
+)
+
+# Unfolding may blow up a long program, whose grounding keeps what its rules share.
+_MOST_ATOMS_TO_UNFOLD = 48
+
+
+def read_programs(sources: Sequence[Source]) -> Instance:
+    """The facts of these texts, with all their other clauses as the instance's query."""
+    program, instance = take_facts(joined(list(map(parse_program, sources))), NOTHING)
+    if not (program.rules or program.queries or program.evidence):
+        return instance
+    return attrs.evolve(instance, query=ProgramQuery(program, is_data=True))
+
+
+class ProgramQuery(Query):
+    """The `query` lines of a program, else the head of its last rule.
+
+    On data that came from a program, the rules and the evidence of that one hold too.
+    """
+
+    def __init__(self, program: Program, is_data: bool = False) -> None:
+        if not (is_data or program.rules or program.queries):
+            program = _evidence_as_rule(program)
+        self._program, self._is_data = program, is_data
+        statements = _statements(program)
+        self.has_answers = bool(program.queries) or any(s.atom.arguments for s in statements)
+        self.text = statement_text(statements)
+
+    def bind(self, instance: Instance, fixed_domain: bool) -> Bound:
+        if not _statements(self._program):
+            remedy = "Add a line such as query(atom), or give a query with -q."
+            raise InputError(f"{self._program.source.name} asks nothing. {remedy}")
+        programs = [self._program]
+        if isinstance(instance.query, ProgramQuery) and not self._is_data:
+            programs.insert(0, instance.query._under(self._program))
+        whole = joined(programs)
+        statements = _statements(whole)
+        program, instance = take_facts(whole, instance)
+        question = statements[0].atom if not (self._is_data or whole.queries) else None
+        instance = attrs.evolve(instance, query=_Taken(program, question))
+        schema = Schema(program, instance)
+        try:
+            return self._bound(schema, statements)
+        except TreeprovError:
+            # A negated fact of probability 1 may be what ends a recursion or guards a division.
+            settled = instance.settled()
+            if schema.is_positive or settled.sure.sum() == instance.sure.sum():
+                raise
+        return self._bound(Schema(program, settled), statements)
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterable[Plan]:
+        raise TreeprovError("a program has plans only once it is bound to its data.")
+
+    def _under(self, later: Program) -> Program:
+        """What a later query on the same data builds on."""
+        return attrs.evolve(self._program, queries=())
+
+    def _bound(self, schema: Schema, statements: Sequence[Statement]) -> Bound:
+        evidence = schema.program.evidence
+        union = None if evidence else _short_union(schema, statements)
+        if union is not None and union.has_answers == self.has_answers:
+            return Bound(union, schema.instance)
+        ground = GroundProgram(schema, [*statements, *evidence])
+        asked = Asked(ground, statements, self.has_answers)
+        if union is not None:
+            return Bound(Separate([(answer_of(statements[0]), union)], asked), schema.instance)
+        _check_constants(ground, evidence)
+        return _by_reach(ground, asked, evidence) or _by_grounding(ground, asked, evidence)
+
+
+class _Taken(ProgramQuery):
+    """The program of a bound instance, whose rules a condition may use. Its evidence is spent."""
+
+    def __init__(self, program: Program, question: Atom | None) -> None:
+        super().__init__(program, is_data=True)
+        self._question = question and question.relation
+
+    def _under(self, later: Program) -> Program:
+        rules = self._program.rules
+        # A query and its condition may both be written `q :- …`.
+        if any(rule.heads[0].atom.relation == self._question for rule in later.rules):
+            rules = tuple(rule for rule in rules if rule.heads[0].atom.relation != self._question)
+        return Program(self._program.source, rules=rules)
+
+
+def _evidence_as_rule(program: Program) -> Program:
+    """A text of nothing but evidence asks whether it holds, which is what `--given` needs."""
+    if not program.evidence or any(each.body.goals for each in program.evidence):
+        return program
+    goals = [atom if positive else Not(atom, atom.offset) for atom, positive, _ in program.evidence]
+    rule = Rule((Head(Atom("evidence", ())),), And(tuple(goals)))
+    return attrs.evolve(program, rules=(rule,), evidence=())
+
+
+def _statements(program: Program) -> Sequence[Statement]:
+    if program.queries or not program.rules:
+        return program.queries
+    head = program.rules[-1].heads[0].atom
+    columns = [
+        term if isinstance(term, Variable) and term not in head.arguments[:place] else None
+        for place, term in enumerate(head.arguments)
+    ]
+    general = tuple(term or Variable(f"_{place + 1}") for place, term in enumerate(columns))
+    return [Statement(head._replace(arguments=general))]
+
+
+def _short_union(schema: Schema, statements: Sequence[Statement]) -> Query | None:
+    (atom, positive, body), *others = statements
+    if others or not positive or body.goals or schema.size_behind(atom) > _MOST_ATOMS_TO_UNFOLD:
+        return None
+    return schema.union(atom)
+
+
+def _by_reach(ground: GroundProgram, asked: Asked, evidence: Sequence[Statement]) -> Bound | None:
+    """The query with no grounding, if it and its evidence speak only of paths and of facts."""
+    schema = ground.schema
+    reaches = [reach for each in asked.statements if (reach := reach_of(ground, each))]
+    if len(reaches) < len(asked.statements):
+        return None
+    observed = [
+        each
+        for each in evidence
+        if not each.body.goals
+        and not schema.rules_for(each.atom.relation, len(each.atom.arguments))
+    ]
+    paths = [reach_of(ground, each) for each in evidence if each not in observed]
+    conditions = [path for path in paths if path and not path.has_answers]
+    if len(conditions) < len(paths):
+        return None
+    query: Query = reaches[0]
+    if len(reaches) > 1 or query.has_answers != asked.has_answers:
+        if any(reach.has_answers for reach in reaches):
+            return None
+        parts = dict(zip(map(answer_of, asked.statements), reaches, strict=True))
+        query = Separate(list(parts.items()), asked)
+    every: list[Query] = [*conditions, *([_observed(ground, observed)] if observed else [])]
+    return Bound(query, schema.instance, reduce(Conjunction, every) if every else None)
+
+
+def _by_grounding(ground: GroundProgram, asked: Asked, evidence: Sequence[Statement]) -> Bound:
+    ground.claims(asked.statements)
+    condition = _observed(ground, evidence) if evidence else None
+    return Bound(asked, ground.choices.instance(), condition)
+
+
+def _observed(ground: GroundProgram, evidence: Sequence[Statement]) -> Holds:
+    literals: list[int] = []
+    for statement in evidence:
+        claims = ground.claims([statement])
+        if any(claim.body is None for claim in claims):
+            atom = next(claim.answer for claim in claims if claim.body is None)
+            message = f"the evidence {atom} has probability 0: no fact or rule can make it true."
+            raise ground.source.error(statement.atom.offset, f"{message} Correct or remove it.")
+        literals += (literal for claim in claims for literal in claim.body or ())
+    return Holds(ground, tuple(literals), statement_text(evidence))
+
+
+def _check_constants(ground: GroundProgram, evidence: Sequence[Statement]) -> None:
+    observed = {statement.atom.offset for statement in evidence}
+    for atom, problem in ground.hopeless_atoms():
+        if atom.offset in observed:
+            message = f"the evidence is about {atom}, which does not exist: {problem}"
+            raise ground.source.error(atom.offset, message)
+        message = ground.source.describe(atom.offset, f"{atom} is false: {problem}")
+        warnings.warn(message, TreeprovWarning, stacklevel=2)

@@ -1,0 +1,205 @@
+"""The queries that a bound program consists of, and their plans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import attrs
+
+from treeprov import InputError, Instance
+from treeprov.arrays import Bools
+from treeprov.decomposition import CostModel, decompose
+from treeprov.errors import listing
+from treeprov.monitor import phase
+from treeprov.query import Plan, Purpose, Query
+from treeprov.results import Answer
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.datalog.ground import Claim, GroundProgram
+from treeprov_frontends.datalog.items import hypergraph_of
+from treeprov_frontends.datalog.problem import graph_of, pose
+from treeprov_frontends.datalog.simplify import Body
+from treeprov_frontends.datalog.worlds import Runner
+from treeprov_frontends.rules import Atom, Statement
+
+_COST = CostModel.exponential(4.0, 5e-6)
+_NARROW = 5
+_WIDTH_WORTH_ONE_PASS = 2
+_NO_UNION = "these rules do not unfold to a union of conjunctive queries of a workable size"
+
+
+def answer_of(statement: Statement) -> Answer:
+    """The answer that a ground statement asks for."""
+    sign = "" if statement.positive else "\\+"
+    return Answer(sign + statement.atom.relation, statement.atom.arguments)
+
+
+def statement_text(statements: Sequence[Statement]) -> str:
+    """The literals, for a message."""
+    return listing(("" if s.positive else "\\+") + str(s.atom) for s in statements)
+
+
+class Holds(Query):
+    """A conjunction of ground literals, which cannot hold if `body` is None."""
+
+    def __init__(self, ground: GroundProgram, body: Body | None, text: str) -> None:
+        self.ground, self.body, self.text = ground, body, text
+        self.monotone = ground.schema.is_positive and all(literal >= 0 for literal in body or ())
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        yield _plan(self.ground, instance, self.body, None)
+
+    def conjoined(self, condition: Query) -> Query | None:
+        if not isinstance(condition, Holds) or condition.ground is not self.ground:
+            return None
+        return Holds(
+            self.ground, _both(self.body, condition.body), f"{self.text} and {condition.text}"
+        )
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools]:
+        simplified = self.ground.simplified(instance)
+        runner = Runner(simplified.rules, [simplified.body(self.body)])
+        return lambda worlds: next(runner(worlds))
+
+
+class Asked(Query):
+    """The ground instances of some statements, in the worlds where `condition` holds."""
+
+    def __init__(
+        self,
+        ground: GroundProgram,
+        statements: Sequence[Statement],
+        has_answers: bool,
+        condition: Body | None = (),
+    ) -> None:
+        self.ground, self.statements, self.has_answers = ground, statements, has_answers
+        self._condition = condition
+        self.text = statement_text(statements)
+        if len(statements) == 1 and statements[0].positive:
+            terms = statements[0].atom.arguments
+            self.columns = () if any(isinstance(t, str) for t in terms) else tuple(map(str, terms))
+        schema, atoms = ground.schema, [statement.atom for statement in statements]
+        positive = all(statement.positive for statement in statements)
+        self.monotone = positive and schema.is_positive
+        self.why_no_matches = schema.obstacle(atoms) or _NO_UNION
+        if schema.program.evidence:
+            self.why_no_matches = "evidence speaks of worlds, not of matches"
+        self._may_unfold = positive and self.why_no_matches == _NO_UNION
+
+    @cached_property
+    def has_matches(self) -> bool:  # type: ignore[override]
+        """Whether each statement unfolds to a union of conjunctive queries."""
+        return self._may_unfold and all(
+            self.ground.schema.union(each.atom) for each in self.statements
+        )
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterable[Plan]:
+        if purpose is Purpose.MATCHES:
+            union = self._whole_union()
+            if union is None:
+                raise InputError("a circuit of matches is for one query line. Keep only one.")
+            return union.plans(instance, purpose)
+        if not self.has_answers:
+            return self._only_part().plans(instance, purpose)
+        return [_plan(self.ground, instance, self._condition, self.ground.claims(self.statements))]
+
+    def conjoined(self, condition: Query) -> Query | None:
+        if not isinstance(condition, Holds) or condition.ground is not self.ground:
+            return None
+        if not self.has_answers:
+            return self._only_part().conjoined(condition)
+        both = _both(self._condition, condition.body)
+        return Asked(self.ground, self.statements, self.has_answers, both)
+
+    def split(self, instance: Instance, purpose: Purpose) -> list[tuple[Answer, Query]] | None:
+        if not self.has_answers:
+            return None
+        if purpose is Purpose.MATCHES:
+            return self._unions() if self.has_matches and not self._whole_union() else None
+        if self._share_one_pass(instance):
+            return None
+        simplified = self.ground.simplified(instance)
+        return [
+            (claim.answer, Holds(self.ground, claim.body, str(claim.answer)))
+            for claim in self.ground.claims(self.statements)
+            if claim.explicit or simplified.body(claim.body) is not None
+        ]
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
+        return None if self.has_answers else self._only_part().checker(instance)
+
+    def finder(self, instance: Instance) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]]:
+        claims = self.ground.claims(self.statements)
+        simplified = self.ground.simplified(instance)
+        bodies = [simplified.body(_both(self._condition, claim.body)) for claim in claims]
+        runner = Runner(simplified.rules, bodies)
+        return lambda worlds: zip((claim.answer for claim in claims), runner(worlds), strict=True)
+
+    def _only_part(self) -> Holds:
+        (claim,) = self.ground.claims(self.statements)
+        return Holds(self.ground, claim.body, self.text)
+
+    def _whole_union(self) -> Query | None:
+        (atom, _, body), *others = self.statements
+        union = None if others or body.goals else self.ground.schema.union(atom)
+        return union if union and union.has_answers == self.has_answers else None
+
+    def _unions(self) -> list[tuple[Answer, Query]]:
+        answers = (claim.answer for claim in self.ground.claims(self.statements))
+        unions = ((a, self.ground.schema.union(Atom(a.relation, a.tuple))) for a in answers)
+        return [(answer, union) for answer, union in unions if union]
+
+    def _share_one_pass(self, instance: Instance) -> bool:
+        """Whether all the answers together are hardly wider than the widest of a few alone."""
+        claims = self.ground.claims(self.statements)
+        if len(claims) < 3:
+            return False
+        simplified = self.ground.simplified(instance)
+
+        def width(some: Sequence[Claim]) -> int:
+            problem = pose(simplified.rules, (), [simplified.body(claim.body) for claim in some])
+            return decompose(graph_of(problem), attrs.evolve(_COST, seconds=0)).width
+
+        with phase("decompose"):
+            together = width(claims)
+            samples = (claims[0], claims[len(claims) // 2], claims[-1])
+            return together <= _NARROW or any(
+                together <= width([claim]) + _WIDTH_WORTH_ONE_PASS for claim in samples
+            )
+
+
+class Separate(Query):
+    """Answers that each have a fast query of their own. One circuit for all needs `together`."""
+
+    has_answers = True
+
+    def __init__(self, parts: Sequence[tuple[Answer, Query]], together: Asked) -> None:
+        self._parts, self._together = parts, together
+        self.text, self.why_no_matches = together.text, together.why_no_matches
+        self.monotone = all(part.monotone for _, part in parts)
+        self.has_matches = all(part.has_matches for _, part in parts)
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterable[Plan]:
+        return self._together.plans(instance, purpose)
+
+    def split(self, instance: Instance, purpose: Purpose) -> Sequence[tuple[Answer, Query]]:
+        return self._parts
+
+
+def _both(first: Body | None, second: Body | None) -> Body | None:
+    return None if first is None or second is None else first + second
+
+
+def _plan(
+    ground: GroundProgram, instance: Instance, condition: Body | None, claims: list[Claim] | None
+) -> Plan:
+    simplified = ground.simplified(instance)
+    bodies = None if claims is None else [simplified.body(claim.body) for claim in claims]
+    with phase("ground"):
+        problem = pose(simplified.rules, simplified.body(condition), bodies)
+        tables, automaton = hypergraph_of(problem)
+    answers = []
+    if claims is not None:
+        listed = [place for place, claim in enumerate(claims) if claim.explicit]
+        answers.append(AnswerVariable("answer", [claim.answer for claim in claims], listed=listed))
+    return Plan(tables, automaton, tuple(answers), cost=_COST, route="ground program")

@@ -1,0 +1,204 @@
+"""Hands a question that only asks for a path to the `reach` automaton, with no grounding."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from treeprov import Instance
+from treeprov.arrays import Bools, Ints
+from treeprov.automata import Filtered, PackedAutomaton, PackedNot
+from treeprov.encoding import ELEMENT, Operation, Read
+from treeprov.instance import NULL
+from treeprov.query import Packable, Plan, Purpose, Query
+from treeprov.results import Answer
+from treeprov.variables import AnswerVariable
+from treeprov_frontends.datalog.closure import Arc, Arcs, Closure, closure_of, spread_of
+from treeprov_frontends.datalog.ground import GroundProgram
+from treeprov_frontends.datalog.queries import Asked
+from treeprov_frontends.datalog.schema import Schema
+from treeprov_frontends.mso import reach_plan
+from treeprov_frontends.rules import Atom, Not, Statement, Term, Variable
+
+_VERTEX = "vertex of a walk"
+
+
+class _Walks(NamedTuple):
+    """They follow `arcs` to `end`, from a row (vertex, the fact that it needs) of `seeds`."""
+
+    arcs: Arcs
+    seeds: Ints
+    end: Term
+
+
+class Reach(Query):
+    """Whether there is one of the walks, or for each end that there is. `grounded` is the same."""
+
+    def __init__(self, grounded: Asked, walks: _Walks, positive: bool) -> None:
+        self._grounded, self._walks, self.monotone = grounded, walks, positive
+        self.text, self.why_no_matches = grounded.text, grounded.why_no_matches
+        self.has_answers, self.columns = grounded.has_answers, grounded.columns
+
+    def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
+        schema, (arcs, seeds, end) = self._grounded.ground.schema, self._walks
+        schema.check_fits(instance)
+        symmetric = arcs == _reversed(arcs)
+        edges = _edges(schema, arcs, one_way=symmetric)
+        source = size = len(schema.instance.elements)
+        if len(seeds) == 1 and (seeds[0, 1] == NULL or instance.sure[seeds[0, 1]]):
+            source = int(seeds[0, 0])
+        else:
+            edges = np.concatenate([edges, np.insert(seeds, 0, source, axis=1)])
+        target = None if isinstance(end, Variable) else schema.instance.element(end)
+        plan = reach_plan(size, edges[:, :2], edges[:, 2], source, target, symmetric)
+        if source == size:
+            # The extra vertex is no element, and no other query may take it for one.
+            tables = [attrs.evolve(t, sorts=(_VERTEX,) * len(t.sorts)) for t in plan.tables]
+            plan = attrs.evolve(plan, tables=tables, automaton=_OnVertices(plan.automaton))
+        if not self.monotone:
+            plan = attrs.evolve(plan, automaton=_Negated(plan.automaton))
+        yield plan if target is not None else attrs.evolve(plan, answers=(self._answers(),))
+
+    def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
+        return self._grounded.checker(instance)
+
+    def finder(self, instance: Instance) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]]:
+        return self._grounded.finder(instance)
+
+    def _answers(self) -> AnswerVariable:
+        atom, end = self._grounded.statements[0].atom, self._walks.end
+        choices = [
+            Answer(atom.relation, tuple([name if term == end else term for term in atom.arguments]))
+            for name in self._grounded.ground.schema.instance.elements
+        ]
+        return AnswerVariable("answer", choices)
+
+
+@attrs.frozen
+class _Negated:
+    inner: Packable
+
+    def packed(self, bag_size: int) -> PackedAutomaton:
+        return PackedNot(self.inner.packed(bag_size))
+
+
+@attrs.frozen
+class _OnVertices:
+    inner: Packable
+
+    def packed(self, bag_size: int) -> PackedAutomaton:
+        return Filtered(self.inner.packed(bag_size), _as_element)
+
+
+def _as_element(operation: Operation) -> Operation | None:
+    if isinstance(operation, Read):
+        return operation
+    return attrs.evolve(operation, sort=ELEMENT) if operation.sort == _VERTEX else None
+
+
+def reach_of(ground: GroundProgram, statement: Statement) -> Reach | None:
+    """The statement as `reach`, if it is that: on stored relations, with an end that is known."""
+    schema = ground.schema
+    atom, positive = _unfolded(schema, statement)
+    constants = [term for term in atom.arguments if isinstance(term, str)]
+    has_answers = len(constants) < len(atom.arguments)
+    if statement.body.goals or (has_answers and (not positive or atom is not statement.atom)):
+        return None
+    if None in map(schema.instance.find_element, constants):
+        return None
+    walks = None
+    if len(atom.arguments) == 1:
+        walks = _spreading(schema, atom)
+    elif len(atom.arguments) == 2 and constants and (closure := closure_of(schema, atom.relation)):
+        walks = _closing(schema, closure, *atom.arguments)
+    return walks and Reach(Asked(ground, [statement], has_answers), walks, positive)
+
+
+def _spreading(schema: Schema, atom: Atom) -> _Walks | None:
+    spread = spread_of(schema, atom.relation)
+    if spread is None:
+        return None
+    every = spread.arcs.union(*(arcs for _, arcs in spread.first_steps))
+    starts = [(schema.instance.find_element(name), arcs) for name, arcs in spread.first_steps]
+    if not all(arc.stored for arc in every):
+        return None
+    seeds = [_facts(schema, name, 1) for name in spread.sources]
+    seeds += [_steps(schema, arcs, start) for start, arcs in starts if start is not None]
+    return _Walks(spread.arcs, np.concatenate(seeds), atom.arguments[0]) if seeds else None
+
+
+def _closing(schema: Schema, closure: Closure, first: Term, last: Term) -> _Walks | None:
+    arcs = closure.arcs
+    if not all(arc.stored for arc in arcs):
+        return None
+    if isinstance(first, Variable):
+        first, last, arcs = last, first, _reversed(arcs)
+    start = schema.instance.element(str(first))
+    at_start = _Walks(arcs, np.array([[start, NULL]], dtype=np.int32), last)
+    if isinstance(last, str) and schema.instance.element(last) != start:
+        return at_start
+    if not (closure.loops and closure.cycles):
+        return None
+    seeds = [_steps(schema, arcs, start)]
+    for rule in closure.reflexive:
+        vertex, (goal, *others) = rule.heads[0].atom.arguments[0], rule.body.goals or (None,)
+        if others or not isinstance(vertex, Variable):
+            return None
+        if goal is None:
+            return at_start
+        if not isinstance(goal, Atom) or goal.arguments != (vertex,):
+            return None
+        members = _facts(schema, goal.relation, 1)
+        seeds.append(members[members[:, 0] == start])
+    return _Walks(arcs, np.concatenate(seeds), last)
+
+
+def _reversed(arcs: Arcs) -> Arcs:
+    return frozenset(Arc(name, stored, not reverse) for name, stored, reverse in arcs)
+
+
+def _facts(schema: Schema, name: str, arity: int) -> Ints:
+    return np.concatenate([_rows(schema.instance, key) for key in schema.stored[name, arity]])
+
+
+def _rows(instance: Instance, key: str, reverse: bool = False) -> Ints:
+    """The arguments and the number of each fact that has no null."""
+    arguments = instance.relations[key].arguments
+    rows = np.column_stack([arguments[:, ::-1] if reverse else arguments, instance.facts_of(key)])
+    whole: Ints = rows[(rows != NULL).all(axis=1)]
+    return whole
+
+
+def _edges(schema: Schema, arcs: Arcs, *, one_way: bool = False) -> Ints:
+    """Rows (from, to, fact). With `one_way`, each fact has only the row that it is stored as."""
+    instance = schema.instance
+    ways = {(key, arc.reverse) for arc in arcs for key in schema.stored[arc.relation, 2]}
+    ways |= {(key, not reverse) for key, reverse in ways if instance.relations[key].symmetric}
+    kept = (way for way in sorted(ways) if not (one_way and way[1]))
+    return np.concatenate([_rows(instance, *way) for way in kept])
+
+
+def _steps(schema: Schema, arcs: Arcs, start: int) -> Ints:
+    edges = _edges(schema, arcs)
+    steps: Ints = edges[edges[:, 0] == start, 1:]
+    return steps
+
+
+def _unfolded(schema: Schema, statement: Statement) -> tuple[Atom, bool]:
+    """The statement's literal, seen through rules such as `q :- path(a, b).`"""
+    atom, positive = statement.atom, statement.positive
+    for _ in schema.program.rules:
+        rules = schema.rules_for(atom.relation, 0)
+        if atom.arguments or len(rules) != 1 or (atom.relation, 0) in schema.stored:
+            break
+        (_, probability), goals = rules[0].heads[0], rules[0].body.goals
+        if probability is not None or len(goals) != 1:
+            break
+        goal = goals[0].goal if isinstance(goals[0], Not) else goals[0]
+        if not isinstance(goal, Atom):
+            break
+        atom, positive = goal, positive != isinstance(goals[0], Not)
+    return atom, positive

@@ -1,0 +1,132 @@
+"""Where each predicate of a program is defined: in the data, by rules, or both."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import attrs
+
+from treeprov import InputError, Instance
+from treeprov.errors import did_you_mean, listing
+from treeprov.query import Query
+from treeprov_frontends.datalog.clauses import Signature
+from treeprov_frontends.datalog.components import components
+from treeprov_frontends.datalog.facts import predicate_of
+from treeprov_frontends.rules import And, Atom, Goal, Not, Or, Program, Rule, Statement, atoms_in
+
+_CLAUSE = re.compile(r".{0,120}?(?:\.(?=\s)|$)|.{120}", re.DOTALL)
+
+
+class Schema:
+    """`stored` gives the keys, in `instance.relations`, of each predicate that has facts."""
+
+    def __init__(self, program: Program, instance: Instance) -> None:
+        self.program = program
+        self.instance = instance
+        self.stored: dict[Signature, list[str]] = {}
+        for key, relation in instance.relations.items():
+            self.stored.setdefault((predicate_of(relation), relation.arity), []).append(key)
+        self._rules: dict[Signature, list[Rule]] = {}
+        for rule in program.rules:
+            for signature in {(atom.relation, len(atom.arguments)) for atom, _ in rule.heads}:
+                self._rules.setdefault(signature, []).append(rule)
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether every `edge` fact implies the `node` facts of its ends."""
+        alone = len(self.stored.get(("edge", 2), ())) == 1
+        return alone and self.instance.vertex_facts is not None
+
+    @cached_property
+    def is_positive(self) -> bool:
+        """Whether no rule negates an atom."""
+        return not any(_negates(rule.body) for rule in self.program.rules)
+
+    def obstacle(self, atoms: Iterable[Atom]) -> str | None:
+        """Why the rules behind these atoms are no union of conjunctive queries, if that shows."""
+        found = None
+        roots = [(atom.relation, len(atom.arguments)) for atom in atoms]
+        for component in components(roots, self._used_by):
+            name, arity = signature = component[0]
+            rules = self.rules_for(name, arity)
+            if len(component) > 1 or signature in self._used_by(signature):
+                return (
+                    f"{name}/{arity} is recursive, so an answer may have infinitely many "
+                    "derivations, and their sum would be an infinite series"
+                )
+            if any(_negates(rule.body) for rule in rules):
+                found = f"{name}/{arity} uses negation, which has no derivation to count"
+            elif any(rule.heads[0].probability is not None for rule in rules):
+                found = f"{name}/{arity} has a probabilistic rule"
+            elif self.stored.get(signature, [name]) != [name] or not self.defines(*signature):
+                found = f"{name}/{arity} is not one relation of the data"
+        return found
+
+    def quoted_rule(self, offset: int) -> str:
+        """The line and the text of the rule that holds this place."""
+        rules, source = self.program.rules, self.program.source
+        start = rules[bisect_right(rules, offset, key=lambda rule: rule.offset) - 1].offset
+        match = _CLAUSE.match(source.text, start)
+        return f"line {source.line_of(start)}: {' '.join(match[0].split()) if match else ''}"
+
+    def rules_for(self, name: str, arity: int) -> Sequence[Rule]:
+        """The rules that have this predicate among their heads."""
+        return self._rules.get((name, arity), ())
+
+    def defines(self, name: str, arity: int) -> bool:
+        """Whether the predicate has a rule or a relation, even an empty one."""
+        return (name, arity) in self._rules or (name, arity) in self.stored
+
+    def union(self, atom: Atom) -> Query | None:
+        """The atom as a bound union of conjunctive queries, which is Boolean if it is ground."""
+        if self.obstacle([atom]):
+            return None
+        from treeprov_frontends.ucq import from_program
+
+        union = from_program(attrs.evolve(self.program, queries=(Statement(atom),), evidence=()))
+        return union and union.bind(self.instance, False).query
+
+    def size_behind(self, atom: Atom) -> int:
+        """The number of atoms in the bodies of the rules that this one depends on."""
+        found = components([(atom.relation, len(atom.arguments))], self._used_by)
+        return sum(1 for component in found for each in component for _ in self._used_by(each))
+
+    def check_fits(self, instance: Instance) -> None:
+        """Raise an error unless what was derived from the bound instance holds for this one."""
+        old = self.instance
+        turned = (r.symmetric != instance.relations[k].symmetric for k, r in old.relations.items())
+        if any(turned) or (old.sure & ~instance.sure[: len(old)]).any():
+            raise InputError(
+                "these rules were prepared for edges of another direction, or for facts that were "
+                "certain. Give the data and the rules again, with these options."
+            )
+
+    def unknown(self, atom: Atom) -> InputError:
+        """The error for an atom that nothing defines."""
+        known = [*self.stored, *(each for each in self._rules if each not in self.stored)]
+        arities = [str(arity) for name, arity in known if name == atom.relation]
+        if arities:
+            problem = (
+                f"{atom.relation} has arity {' or '.join(arities)}, not {len(atom.arguments)}."
+            )
+        else:
+            hint = did_you_mean(atom.relation, (name for name, _ in known))
+            signature = f"{atom.relation}/{len(atom.arguments)}"
+            problem = f"unknown relation {signature}: no fact or rule defines it.{hint}"
+        names = listing(f"{name}/{arity}" for name, arity in known)
+        return self.program.source.error(
+            atom.offset, f"{problem} The data and rules have: {names}."
+        )
+
+    def _used_by(self, signature: Signature) -> Iterator[Signature]:
+        for rule in self.rules_for(*signature):
+            yield from ((atom.relation, len(atom.arguments)) for atom in atoms_in(rule.body))
+
+
+def _negates(goal: Goal) -> bool:
+    if isinstance(goal, And | Or):
+        return any(map(_negates, goal.goals))
+    return isinstance(goal, Not) and any(atoms_in(goal))
