@@ -1,6 +1,13 @@
 """Relations, facts, and how they are uncertain."""
 
-from treeprov.instance.columns import NULL, Column, cell_text, find_name, group_rows, numbered_columns
+from treeprov.instance.columns import (
+    NULL,
+    Column,
+    cell_text,
+    find_name,
+    group_rows,
+    numbered_columns,
+)
 from treeprov.instance.conditions import parse_condition
 from treeprov.instance.loading import LOAD_OPTIONS, load
 from treeprov.instance.model import Conditions, Event, Instance, Relation

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count, repeat
+from itertools import chain, count, repeat
 from numbers import Rational, Real
 from operator import contains
 from typing import Any
@@ -135,13 +135,15 @@ def share_values(columns: Sequence[Column]) -> tuple[list[Ints], Sequence[str]]:
     lists = {id(column.values): column.values for column in columns if len(column.values)}
     if len(lists) <= 1:
         return [column.codes for column in columns], next(iter(lists.values()), ())
-    numbers: dict[str, int] = {}
-    tables = {
-        key: np.array([*(numbers.setdefault(v, len(numbers)) for v in values), NULL], np.int32)
-        for key, values in lists.items()
-    }
+    # One pass finds where each text first stands, and arrays do the rest.
+    texts = list(chain(*lists.values()))
+    firsts: dict[str, int] = {}
+    positions = np.fromiter(map(firsts.setdefault, texts, count()), np.int32, len(texts))
+    numbers = np.cumsum(positions == np.arange(len(texts)), dtype=np.int32)[positions] - 1
+    pieces = np.split(numbers, np.cumsum([len(values) for values in lists.values()])[:-1])
+    tables = {key: np.append(p, np.int32(NULL)) for key, p in zip(lists, pieces, strict=True)}
     codes = [tables[id(c.values)][c.codes] if len(c.values) else c.codes for c in columns]
-    return codes, list(numbers)
+    return codes, list(firsts)
 
 
 def group_rows(rows: Ints) -> tuple[Ints, Ints]:
