@@ -66,9 +66,11 @@ def first_within_limits(plans: Iterable[Plan], use: Callable[[Plan], R], instanc
 
 def encode_plan(plan: Plan, instance: Instance, purpose: Purpose, settings: Settings) -> Encoded:
     """Decompose the plan's hypergraph, together with all that makes its facts dependent."""
-    variables = Variables(instance, plan.answers)
+    variables = Variables(instance, plan.answers, plan.rereads)
     with phase("encode"):
-        items = (unwired if purpose is Purpose.MATCHES else wired)(plan.tables, variables)
+        items = (unwired if purpose is Purpose.MATCHES or plan.rereads else wired)(
+            plan.tables, variables
+        )
         whole = plan.every_element or settings.decomposition is not None
         hypergraph = Hypergraph.of(items, len(instance.elements) if whole else 0)
     with phase("decompose"):
@@ -76,7 +78,10 @@ def encode_plan(plan: Plan, instance: Instance, purpose: Purpose, settings: Sett
             hypergraph, plan.cost, instance, settings.decomposition
         )
     width = max(decomposition.width, 0)
-    if 2 * width >= MAX_BAG or (plan.max_width is not None and width > plan.max_width):
+    chosen = settings.decomposition is not None and len(hypergraph.members) == 1
+    if 2 * width >= MAX_BAG or (
+        plan.max_width is not None and width > plan.max_width and not chosen
+    ):
         raise LimitError(
             f"the data is not treelike: the best decomposition found has width {width}, far past "
             "the limit on states. Estimate a probability with --method sampling."

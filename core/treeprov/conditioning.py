@@ -29,11 +29,12 @@ class Conjunction(Query):
         self._query, self._condition = query, condition
         self.text = f"{query.text} and {condition.text}"
         self.has_answers, self.finds_sets = query.has_answers, query.finds_sets
+        self.columns = query.columns
         self.monotone = query.monotone and condition.monotone
 
     def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
         for first in self._query.plans(instance, purpose):
-            for second in self._condition.plans(instance, purpose):
+            for second in () if first.rereads else self._condition.plans(instance, purpose):
                 widths = [plan.max_width for plan in (first, second) if plan.max_width is not None]
                 yield attrs.evolve(
                     first,

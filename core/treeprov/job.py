@@ -63,6 +63,8 @@ class Job:
 
     def over(self, instance: Instance) -> Job:
         """This job on the same facts, described otherwise, with the circuits that still fit."""
+        if instance is self.instance:
+            return attrs.evolve(self, used=[])
         circuits = {}
         for purpose, circuit in self._circuits.items():
             seen = _seen_for(instance, purpose)

@@ -59,6 +59,8 @@ class Plan:
     - `doubles`: each element in a bag at least doubles the states, so the width alone can refuse.
     - `max_width`: on wider data, the query's next plan is tried.
     - `route`: the name of this way, for the statistics.
+    - `rereads`: each answer has a part of its own that reads a fact at most once, so the parts
+      need not be tied together. Only for `Purpose.PROBABILITY` on independent facts.
     """
 
     tables: Sequence[Table]
@@ -69,6 +71,7 @@ class Plan:
     doubles: bool = False
     max_width: int | None = None
     route: str = "automaton"
+    rereads: bool = False
 
 
 class Bound(NamedTuple):
@@ -120,6 +123,12 @@ class Query(ABC):
 
         It takes a matrix with a row for each world, of the facts that hold there.
         """
+        return None
+
+    def finder(
+        self, instance: Instance
+    ) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]] | None:
+        """As `checker`, for a query with answers: each answer with the worlds where it holds."""
         return None
 
 

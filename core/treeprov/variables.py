@@ -55,10 +55,12 @@ class Variables:
     """Numbers the facts, the events, one "no fact chosen" for each block, and the markers.
 
     A fact that is not `instance.uncertain` has a number too, which no circuit over worlds reads.
+    `rereads` is as for `Plan`.
     """
 
     instance: Instance
     answers: tuple[AnswerVariable, ...] = ()
+    rereads: bool = False
 
     @property
     def first_event(self) -> int:

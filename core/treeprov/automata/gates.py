@@ -39,6 +39,11 @@ class GateKeeper(Transducer):
             return [(each, marks) for each in states]
         return _guarded(state, operation.guard, marks) if operation.guard else [(state, marks)]
 
+    def ignores(self, operation: Operation) -> bool:
+        if isinstance(operation, Introduce | Forget):
+            return operation.sort not in (GATE, CHOICE)
+        return operation.guard is None
+
     def joins(self, left: _Masks, right: _Masks) -> list[_Masks]:
         return [] if left[2] & right[2] else [(left[0], left[1] | right[1], left[2] | right[2])]
 

@@ -99,6 +99,10 @@ class Transducer(ABC):
         """What the state has guessed about the bag. Only states with equal keys are joined."""
         return None
 
+    def ignores(self, operation: Operation) -> bool:
+        """True only if every state has one move, which changes neither it nor the marks."""
+        return False
+
     def is_settled(self, state: State) -> bool:
         """True only if a run in this state can be completed in every context."""
         return False

@@ -30,25 +30,32 @@ class Transduced(Wrapper):
         return np.concatenate([[[self._lazy.start]], self.inner.start()])
 
     def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, Ints | None]:
+        if self._lazy.transducer.ignores(operation):
+            return _stacked(states, None, *self.inner.step(states[1:], operation, marks))
         pairs, which = distinct_pairs(states[0], marks)
         tables: Memo[int, Any] = Memo(lambda m: self._lazy.after(operation, m))
-        moves, origins = _branches([tables[m][q] for q, m in pairs], which, 2)
-        below = states[1:] if origins is None else states[1:].take(origins, axis=1)
-        return _stacked(moves[0], origins, *self.inner.step(below, operation, moves[1]))
+        (own, marks), origins = _branches([tables[m][q] for q, m in pairs], which, 2)
+        if origins is not None:
+            states = states.take(origins, axis=1)
+        states[0] = own
+        return _stacked(states, origins, *self.inner.step(states[1:], operation, marks))
 
     def join(self, left: Ints, right: Ints) -> tuple[Ints, Ints | None]:
         pairs, which = distinct_pairs(left[0], right[0])
         joined, origins = _branches([self._lazy.joined[pair] for pair in pairs], which, 1)
         if origins is not None:
             left, right = left.take(origins, axis=1), right.take(origins, axis=1)
-        return _stacked(joined[0], origins, *self.inner.join(left[1:], right[1:]))
+        left[0] = joined[0]
+        return _stacked(left, origins, *self.inner.join(left[1:], right[1:]))
 
     def accepts(self, states: Ints) -> Bools:
         own = np.array([self._lazy.accepting[q] for q in states[0].tolist()], dtype=bool)
         return own & self.inner.accepts(states[1:])
 
     def keys(self, states: Ints) -> Ints | None:
-        own = np.fromiter(map(self._lazy.keys.__getitem__, states[0].tolist()), np.int64)
+        pairs, which = distinct_pairs(states[0], np.zeros_like(states[0]))
+        own = np.array([self._lazy.keys[q] for q, _ in pairs], dtype=np.int64)
+        own = own if which is None else own[which]
         return mixed_keys(own, self.inner.keys(states[1:]))
 
 
@@ -61,6 +68,9 @@ def _branches(
     if lengths.count(1) == len(lengths):
         return (flat.copy() if which is None else flat.take(which, axis=1)), None
     counts = np.array(lengths)
+    if which is not None and max(lengths) == 1:
+        origins = counts[which].nonzero()[0]
+        return flat.take((counts.cumsum() - 1)[which[origins]], axis=1), origins
     if which is None:
         return flat.copy(), np.arange(len(counts)).repeat(counts)
     ends, counts = counts.cumsum()[which], counts[which]
@@ -69,11 +79,15 @@ def _branches(
 
 
 def _stacked(
-    own: Ints, origins: Ints | None, below: Ints, sources: Ints | None
+    states: Ints, origins: Ints | None, below: Ints, sources: Ints | None
 ) -> tuple[Ints, Ints | None]:
-    states = np.concatenate([(own if sources is None else own[sources])[None], below])
-    origins = chain(origins, sources)
-    alive = (below[0] != REJECT).nonzero()[0]
-    if len(alive) == states.shape[1]:
+    """The first row of `states` above the rows `below`, without the runs that have failed."""
+    if sources is not None:
+        states, origins = np.concatenate([states[:1, sources], below]), chain(origins, sources)
+    elif not np.may_share_memory(states, below):
+        states[1:] = below
+    failed = states[1] == REJECT
+    if not failed.any():
         return states, origins
+    alive = (~failed).nonzero()[0]
     return states.take(alive, axis=1), chain(origins, alive)

@@ -94,6 +94,19 @@ class _Guess(Transducer):
             ]
         return [((own, d), m) for own, d, m in runs]
 
+    def ignores(self, operation: Operation) -> bool:
+        # A late variable is marked just before its element is forgotten, so it has no mask here.
+        return all(
+            not early
+            and each.range is not Range.FACTS
+            and (
+                operation.symbol != each
+                if isinstance(operation, Read)
+                else isinstance(operation, Introduce)
+            )
+            for _, each, early, _ in self._variables
+        )
+
     def joins(self, left: _Guesses, right: _Guesses) -> list[_Guesses]:
         return [] if left[1] & right[1] else [(left[0], left[1] | right[1])]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Rational
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -76,7 +77,21 @@ class Weighing(NamedTuple):
         denominator = mpz(1)
         for (_, own), count in zip(ratios, counts, strict=False):
             denominator *= own**count
-        return cls(NUMBERS, weights, lambda total: Fraction(mpq(total, denominator)))
+        if variables.rereads:  # how often a variable is read depends on the run
+            weights = np.frompyfunc(mpq, 2, 1)(weights, table[codes, 2:])
+            denominator = mpz(1)
+        return cls(NUMBERS, weights, lambda total: _fraction(mpq(total) / denominator))
+
+
+def _fraction(reduced: Any) -> Fraction:
+    # Given two integers, Fraction would reduce them again, in quadratic time.
+    return Fraction(_Reduced(int(reduced.numerator), int(reduced.denominator)))  # type: ignore[call-overload,no-any-return]
+
+
+@Rational.register
+class _Reduced(NamedTuple):
+    numerator: int
+    denominator: int
 
 
 def probability(circuit: Circuit | StreamedCircuit, *, exact: bool = False) -> Chance:

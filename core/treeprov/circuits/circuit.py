@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from treeprov.arrays import Array, Bools, Floats, Ints
+from treeprov.arrays import Array, Floats, Ints
 from treeprov.automata import PackedAutomaton
 from treeprov.circuits import chances
 from treeprov.circuits.arithmetic import Arithmetic
 from treeprov.circuits.blocks import Blocks, Shape
 from treeprov.circuits.builder import build_blocks
-from treeprov.circuits.counting import count_runs
 from treeprov.circuits.evaluation import Evaluation, Layout
+from treeprov.circuits.objects import evaluate_objects
 from treeprov.circuits.transitions import Stepper
 from treeprov.encoding import Term
 from treeprov.errors import InputError
@@ -81,11 +81,9 @@ class Circuit:
 
     def evaluate(self, arithmetic: Arithmetic, weights: Array) -> Any:
         """The output, where variable v with value k weighs `weights[v, k]`."""
+        if arithmetic.dtype is object:
+            return evaluate_objects(self, arithmetic, weights)
         return Evaluation(self, arithmetic, weights, keep=False).value
-
-    def count(self, allowed: Bools) -> int:
-        """The number of runs in which each variable v has a value k with `allowed[v, k]`."""
-        return count_runs(self, allowed)
 
     def probability(self, p: Any = None, *, exact: bool = False) -> float | Fraction:
         """The probability of a Boolean query, given its evidence, in one pass over the circuit.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from treeprov.arrays import Array, Bools, Ints
-from treeprov.circuits.arithmetic import NUMBERS, Arithmetic, accumulate
+from treeprov.arrays import Array, Ints
+from treeprov.circuits.arithmetic import Arithmetic, accumulate
 from treeprov.circuits.transitions import Stepper
 from treeprov.encoding import Term
 from treeprov.monitor import checkpoint
@@ -28,10 +28,6 @@ class StreamedCircuit:
         self._term, self._stepper = term, stepper
         self.variables, self.stats = variables, stats
         self.states = self.gates = 0
-
-    def count(self, allowed: Bools) -> int:
-        """As `Circuit.count`."""
-        return int(self.evaluate(NUMBERS, allowed.astype(np.int64).astype(object)))
 
     def evaluate(self, arithmetic: Arithmetic, weights: Array) -> Any:
         """The output, where variable v with value k weighs `weights[v, k]`."""

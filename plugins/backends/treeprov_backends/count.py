@@ -84,12 +84,12 @@ def _counted(
     circuit: Circuit | StreamedCircuit, allowed: Bools, sized: Bools | None, trim: bool
 ) -> Result:
     """The number of runs with `allowed` values, in all and by their true `sized` variables."""
-    total = circuit.count(allowed)
+    weights: Array = allowed.astype(np.int64).astype(object)
+    total = int(circuit.evaluate(NUMBERS, weights))
     if sized is None:
         return _Counts(total)
     # The polynomial's value at a power of two has its coefficients side by side, as digits.
     width = total.bit_length() // 8 + 1
-    weights: Array = allowed.astype(np.int64).astype(object)
     weights[sized, 1] = base = 1 << 8 * width
 
     def times(a: int, b: int) -> int:

@@ -37,15 +37,17 @@ class Domain:
         self._only: str | None = getattr(instance, "mso_domain", None)
         self.relations = [self._only] if self._only else list(instance.relations)
         if instance.vertex_facts is not None and "edge" in self.relations:
-            ends = np.append(instance.vertex_facts, 0)[instance.relations["edge"].arguments]
-            if (ends != NULL).all():  # an edge needs its ends, so their own facts say it all
+            lacking = np.append(instance.vertex_facts == NULL, False)
+            # An edge needs its ends, so their own facts say it all.
+            if not (lacking.any() and lacking[instance.relations["edge"].arguments].any()):
                 self.relations.remove("edge")
         everything = fixed and not self._only
         always, possible = (np.full(len(instance.elements) + 1, everything) for _ in range(2))
         for name in () if everything else self.relations:
             arguments = instance.relations[name].arguments
+            sure = instance.sure[instance.facts_of(name)]
             possible[arguments] = True
-            always[arguments if fixed else arguments[instance.sure[instance.facts_of(name)]]] = True
+            always[arguments if fixed or sure.all() else arguments[sure]] = True
         self.always: Bools = always[:-1]
         self.doubtful: Bools = possible[:-1] & ~self.always
         self.is_everything = bool(self.always.all())

@@ -19,10 +19,14 @@ Condition: TypeAlias = Callable[[Marks, Sequence[int], Sequence[int]], Hit]
 
 
 class ElementEvent(NamedTuple):
-    """An element with all the marks `reads` is forgotten or, if `on_entry`, introduced."""
+    """An element with all the marks `reads` is forgotten or, if `on_entry`, introduced.
+
+    A `test` of those marks replaces the need for all of them.
+    """
 
     reads: int
     on_entry: bool = False
+    test: Callable[[Marks], Hit] | None = None
 
     @property
     def early(self) -> int:
@@ -33,7 +37,8 @@ class ElementEvent(NamedTuple):
         """The position of the element, and whether the event happens to it."""
         if isinstance(operation, Read) or isinstance(operation, Introduce) != self.on_entry:
             return ()
-        return ((operation.position, marks & self.reads == self.reads),)
+        hit = marks & self.reads == self.reads if self.test is None else self.test(marks)
+        return ((operation.position, hit),)
 
 
 class FactEvent(NamedTuple):

@@ -56,13 +56,23 @@ class Catalogue:
 
     def __init__(self, instance: Instance, doubtful: Bools) -> None:
         self._instance, self._doubtful = instance, doubtful
-        self._patterns: dict[str, dict[Pattern, None]] = {}
+        self._patterns: dict[str, dict[Pattern, list[_Way]]] = {}
         self._listed: dict[Hashable, Ints] = {}
 
     def add(self, pattern: Pattern) -> Pattern:
         """Have the facts that match read."""
-        self._patterns.setdefault(str(pattern.relation), {})[pattern] = None
+        relation = self._instance.relations[str(pattern.relation)]
+        known = self._patterns.setdefault(relation.name, {})
+        if pattern not in known:
+            ways = self._ways(relation, pattern) if len(relation) else ()
+            known[pattern] = [way for way in ways if way.rows.any()]
         return pattern
+
+    def is_empty(self, pattern: Pattern) -> bool:
+        """Whether no fact matches a pattern that was added."""
+        if isinstance(pattern.relation, str):
+            return not self._patterns[pattern.relation][pattern]
+        return not len(self._listed[pattern.relation])
 
     def listed(self, key: int | None, elements: Ints) -> Pattern:
         """A pattern that matches each of these elements once, in every world."""
@@ -76,11 +86,15 @@ class Catalogue:
             relation, facts = self._instance.relations[name], self._instance.facts_of(name)
             if not len(relation):
                 continue
-            ways = [way for pattern in patterns for way in self._ways(relation, pattern)]
+            ways = [way for own in patterns.values() for way in own]
             for rows in _alike([way.rows for way in ways], len(relation)):
                 if own := [way for way in ways if way.rows[rows[0]]]:
                     kind, columns, symmetric = _kind(relation, own)
-                    vertices = relation.arguments.take(rows, axis=0).take(columns, axis=1)
+                    vertices = relation.arguments
+                    vertices = (
+                        vertices if len(rows) == len(relation) else vertices.take(rows, axis=0)
+                    )
+                    vertices = vertices if len(columns) == relation.arity else vertices[:, columns]
                     marks = {bit: first + rows for bit, first in markers.get(name, {}).items()}
                     tables.append(
                         Table(kind, vertices, facts[rows], markers=marks, symmetric=symmetric)
@@ -112,11 +126,12 @@ def listing_table(key: int | None, elements: Ints) -> Table:
 
 def _alike(masks: list[Bools], size: int) -> list[Ints]:
     """The rows, grouped by which masks hold them."""
+    if not (masks := [mask for mask in masks if not mask.all()]):
+        return [np.arange(size)]
     groups = np.zeros(size, dtype=np.int64)
     for mask in masks:
-        if mask.any() and not mask.all():
-            groups = 2 * groups + mask
-            groups = ((np.bincount(groups) > 0).cumsum() - 1)[groups]
+        groups = 2 * groups + mask
+        groups = ((np.bincount(groups) > 0).cumsum() - 1)[groups]
     return np.split(groups.argsort(kind="stable"), np.bincount(groups).cumsum()[:-1])
 
 

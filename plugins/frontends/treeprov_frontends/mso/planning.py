@@ -16,7 +16,7 @@ from treeprov_frontends.mso.directed import DirectedReach
 from treeprov_frontends.mso.domain import Domain
 from treeprov_frontends.mso.events import ElementEvent, Event, FactEvent
 from treeprov_frontends.mso.patterns import Kind, Pattern, listing_table
-from treeprov_frontends.mso.scoping import leaves, scoped
+from treeprov_frontends.mso.scoping import as_guarded, leaves, scoped
 from treeprov_frontends.mso.syntax import (
     Atom,
     Exists,
@@ -32,7 +32,7 @@ from treeprov_frontends.mso.translation import Scope, Translator
 
 _MARK_BITS = 62
 _PATHS = (Predicate.REACH, Predicate.CONNECTED, Predicate.ACYCLIC)
-_SECONDS_PER_SUBSET = 2e-5
+_SECONDS_PER_SUBSET = 3e-6
 
 
 def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: bool) -> Plan:
@@ -47,10 +47,12 @@ def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: 
     answers = tuple(_answer_variable(each, instance) for each in free)
     firsts = np.cumsum([0, *(len(each.choices) for each in answers)]).tolist()
 
+    guarded = (as_guarded(f.variables, f.body) for f in formula.walk() if isinstance(f, Exists))
+    early = {variable for each in guarded if each for variable in each.test.free}
     arguments, widest = 0, 2
     while arguments < widest:
         arguments = widest
-        translator = Translator(instance, domain, arguments)
+        translator = Translator(instance, domain, arguments, early)
         scope = translator.declared([*free, *hidden], Scope({}))
         body = translator.automaton(formula, scope)
         tables, fact_markers = [], dict[str, dict[int, int]]()

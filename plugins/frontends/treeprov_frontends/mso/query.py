@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
-from treeprov import Instance
+from treeprov import Answer, Instance
 from treeprov.arrays import Bools
 from treeprov.automata import Range
 from treeprov.query import Bound, Plan, Purpose, Query
@@ -13,7 +13,7 @@ from treeprov_frontends.mso.domain import Domain
 from treeprov_frontends.mso.expansion import expanded
 from treeprov_frontends.mso.monotonicity import is_monotone
 from treeprov_frontends.mso.planning import plan_of
-from treeprov_frontends.mso.syntax import Parsed
+from treeprov_frontends.mso.syntax import Atom, Parsed, Predicate
 
 
 class MsoQuery(Query):
@@ -29,7 +29,10 @@ class MsoQuery(Query):
         self.finds_sets = any(each.range is not Range.ELEMENT for each in parsed.variables)
 
     def bind(self, instance: Instance, fixed_domain: bool) -> Bound:
-        return Bound(MsoQuery(expanded(self._parsed, instance), instance, fixed_domain), instance)
+        parsed = expanded(self._parsed, instance)
+        return Bound(
+            _as_union(parsed, instance) or MsoQuery(parsed, instance, fixed_domain), instance
+        )
 
     @cached_property
     def monotone(self) -> bool:  # type: ignore[override]
@@ -39,26 +42,28 @@ class MsoQuery(Query):
         formula = domain.confined(self._parsed.variables, self._parsed.formula, are_free=True)
         return is_monotone(formula, self._instance, domain)
 
-    @property
-    def has_matches(self) -> bool:  # type: ignore[override]
-        return self._conjunctive is not None
-
     def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
-        if purpose is not Purpose.MATCHES:
-            yield plan_of(self._parsed, instance, purpose, self._fixed_domain)
-        if self._conjunctive is not None:
-            yield from self._conjunctive.plans(instance, purpose)
+        yield plan_of(self._parsed, instance, purpose, self._fixed_domain)
 
     def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
         from treeprov_frontends.mso.checking import checker
 
         return checker(self._parsed, instance, self._fixed_domain)
 
-    @cached_property
-    def _conjunctive(self) -> Query | None:
-        from treeprov_frontends.mso.conjunctive import as_ucq
+    def finder(
+        self, instance: Instance
+    ) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]] | None:
+        from treeprov_frontends.mso.checking import finder
 
-        if self._instance is None or hasattr(self._instance, "mso_domain"):
-            return None
-        union = as_ucq(self._parsed)
-        return None if union is None else union.bind(self._instance, self._fixed_domain).query
+        return finder(self._parsed, instance, self._fixed_domain)
+
+
+def _as_union(parsed: Parsed, instance: Instance) -> Query | None:
+    """The same query as a union of conjunctive ones, which has matches and takes wide data."""
+    atoms = (each for each in parsed.formula.walk() if isinstance(each, Atom))
+    relational = all(atom.predicate in (Predicate.HOLDS, Predicate.EQUAL) for atom in atoms)
+    if not relational or hasattr(instance, "mso_domain"):
+        return None
+    from treeprov_frontends.mso.conjunctive import as_ucq
+
+    return as_ucq(parsed)

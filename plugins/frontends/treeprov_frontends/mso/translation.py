@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from functools import reduce
 from operator import and_, or_
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from treeprov_frontends.mso.connectivity import Connectivity
 from treeprov_frontends.mso.counters import Counter, Every, Tally
 from treeprov_frontends.mso.directed import DirectedReach
 from treeprov_frontends.mso.domain import Domain
-from treeprov_frontends.mso.events import ElementEvent, Event, FactEvent, Hit, Marks, marks_of
+from treeprov_frontends.mso.events import ElementEvent, Event, FactEvent, Hit, Marks
 from treeprov_frontends.mso.patterns import Catalogue, KindsOf, Pattern
 from treeprov_frontends.mso.scoping import Guarded, as_guarded, is_local, leaves
 from treeprov_frontends.mso.syntax import (
@@ -42,6 +42,7 @@ from treeprov_frontends.mso.syntax import (
     Predicate,
     Subject,
     Term,
+    Test,
     Truth,
     Var,
     negated,
@@ -68,10 +69,12 @@ class Scope(NamedTuple):
 class Translator:
     """Makes automata, and notes in `catalogue` what they read.
 
-    `arguments` must be at least the number of columns of every table that comes of it.
+    `arguments` must be at least the number of columns of every table that comes of it. The
+    variables in `early` are known from the moment that an element enters the bag.
     """
 
-    def __init__(self, instance: Instance, domain: Domain, arguments: int) -> None:
+    def __init__(self, instance: Instance, domain: Domain, arguments: int, early: Set[Var]) -> None:
+        self._early = early
         self._instance, self._domain, self._arguments = instance, domain, arguments
         self.catalogue = Catalogue(instance, domain.doubtful)
 
@@ -108,7 +111,7 @@ class Translator:
             ends = sum(
                 scope.bit(term) for term in set(guarded.guard.terms) if term in scope.variables
             )
-            return Counter(Tally([self._fact(guarded, scope)]), ends, formula.text)
+            return self._counter(Tally([self._fact(guarded, scope)]), ends, formula.text)
         if len(variables) == 1 and is_local(variables[0], body):
             return negation(self._every(variables[0], negated(body), scope, formula.text))
         inner = self.declared(variables, scope)
@@ -116,14 +119,32 @@ class Translator:
         automaton.text = formula.text
         return automaton
 
+    def _counter(self, tally: Tally, ends: int, text: str) -> Automaton:
+        if all(
+            isinstance(e, FactEvent) and self.catalogue.is_empty(e.pattern) for e in tally.events
+        ):
+            return Constant(tally.test.holds(0))
+        return Counter(tally, ends, text)
+
     def _every(self, variable: Var, body: Formula, scope: Scope, text: str) -> Automaton:
         parts = list(leaves(body))
         tallies = [self._tally(leaf, scope, variable) for leaf in parts]
-        # A set that is known early anyway settles its members' profiles the moment they enter.
-        _, early = marks_of([event for tally in tallies for event in tally.events])
+        # What is known early anyway is best used at once: states then forget the order of leaving.
+        early = sum(scope.bit(each) for each in body.free & self._early if each in scope.variables)
+        plain = {}
         for index, (events, test) in enumerate(tallies):
-            if len(events) == 1 and isinstance(events[0], ElementEvent) and events[0].reads & early:
-                tallies[index] = Tally([ElementEvent(events[0].reads, on_entry=True)], test)
+            if len(events) == 1 and isinstance(events[0], ElementEvent):
+                bits = plain[parts[index]] = events[0].reads
+                tallies[index] = Tally([ElementEvent(bits, on_entry=bool(bits & early))], test)
+        if len(plain) == len(parts):
+
+            def fails(marks: Marks) -> Hit:
+                return _combined(body, lambda leaf: marks & plain[leaf] != 0) ^ True
+
+            reads = reduce(or_, plain.values())
+            return Counter(
+                Tally([ElementEvent(reads, not reads & ~early, fails)], Test("<", 1)), text=text
+            )
 
         def verdict(outcomes: Sequence[Hit]) -> Hit:
             return _combined(body, dict(zip(parts, outcomes, strict=True)).__getitem__)
@@ -133,7 +154,7 @@ class Translator:
     def _atom(self, atom: Atom, scope: Scope) -> Automaton:
         if atom.predicate not in (Predicate.REACH, Predicate.CONNECTED, Predicate.ACYCLIC):
             ends = sum(scope.bit(term) for term in set(atom.terms) if isinstance(term, Var))
-            return Counter(self._tally(atom, scope), ends, atom.text)
+            return self._counter(self._tally(atom, scope), ends, atom.text)
         name, terms = relation_under(atom.subject), atom.terms
         edges = FactEvent(self.catalogue.add(Pattern(name, (0, 1))), scope.needs(atom.subject))
         if atom.predicate is Predicate.ACYCLIC:

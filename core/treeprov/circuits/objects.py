@@ -1,0 +1,75 @@
+"""Evaluates a circuit over Python objects, a whole node at a time."""
+
+from __future__ import annotations
+
+import operator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from treeprov.arrays import Array, Ints
+from treeprov.circuits.arithmetic import Arithmetic
+from treeprov.circuits.blocks import Block, Shape
+from treeprov.monitor import checkpoint
+
+if TYPE_CHECKING:
+    from treeprov.circuits.circuit import Circuit
+
+_UFUNCS: dict[Any, Any] = {operator.add: np.add, operator.mul: np.multiply}
+_NODES_BETWEEN_CHECKPOINTS = 16
+
+
+class _Grouped(NamedTuple):
+    """A block's transitions in groups from `starts`, one for each state in `reached`."""
+
+    shape: Shape
+    states: int
+    left: Ints
+    right: Ints
+    starts: Ints
+    reached: Ints
+
+    @classmethod
+    def of(cls, block: Block) -> _Grouped:
+        order = block.target.astype(np.min_scalar_type(block.states)).argsort(kind="stable")
+        sizes = np.bincount(block.target)
+        reached = sizes.nonzero()[0]
+        sides = (side[order].astype(np.intp) for side in (block.left, block.right))
+        return cls(
+            block.shape,
+            block.states,
+            next(sides),
+            next(sides),
+            (sizes.cumsum() - sizes)[reached],
+            reached,
+        )
+
+
+def evaluate_objects(circuit: Circuit, arithmetic: Arithmetic, weights: Array) -> Any:
+    """As `Circuit.evaluate`. It never adds a zero, and skips variables that weigh `one` itself."""
+    add, mul = (_UFUNCS.get(f) or np.frompyfunc(f, 2, 1) for f in (arithmetic.add, arithmetic.mul))
+    one, uses = arithmetic.one, np.bincount(circuit.nodes).tolist()
+    grouped: dict[int, _Grouped] = {}
+    stack: list[Array] = []
+    for node, (number, variable) in enumerate(
+        zip(circuit.nodes.tolist(), circuit.reads.tolist(), strict=True)
+    ):
+        block = grouped.pop(number, None) or _Grouped.of(circuit.blocks[number])
+        uses[number] -= 1
+        if uses[number]:
+            grouped[number] = block
+        shape, states, left, right, starts, reached = block
+        factors = stack.pop() if shape is Shape.JOIN else None
+        if shape is Shape.READ and any(weight is not one for weight in weights[variable].tolist()):
+            factors = weights[variable]
+        terms = (arithmetic.full(1, one) if shape is Shape.LEAF else stack.pop())[left]
+        if factors is not None:
+            mul(terms, factors[right], out=terms)
+        sums = terms if len(starts) == len(terms) else add.reduceat(terms, starts)
+        if len(reached) < states:
+            sums, found = arithmetic.full(states, arithmetic.zero), sums
+            sums[reached] = found
+        stack.append(sums)
+        if not node % _NODES_BETWEEN_CHECKPOINTS:
+            checkpoint(node / len(circuit.nodes))
+    return stack[-1][0]
