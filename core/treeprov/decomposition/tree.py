@@ -57,6 +57,11 @@ class TreeDecomposition:
     def __len__(self) -> int:
         return len(self.parents)
 
+    def _repr_svg_(self) -> str | None:
+        from treeprov.drawing import svg_of
+
+        return svg_of(self)
+
     def bag(self, index: int) -> Ints:
         """The vertices of one bag."""
         index = range(len(self))[index]

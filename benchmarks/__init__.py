@@ -1,0 +1,1 @@
+"""Measures treeprov beside its peers: `python -m benchmarks --help`."""

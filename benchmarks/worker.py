@@ -1,0 +1,58 @@
+"""Times one contender in this process: the call arrives pickled, and JSON goes to a file."""
+
+import json
+import logging
+import pickle
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+# A first run shorter than so many seconds is repeated so many times.
+REPEATS = ((0.3, 9), (2.0, 3), (8.0, 1))
+
+
+class _CompilerWatch(logging.Handler):
+    compiled = False
+
+    def emit(self, record):
+        self.compiled |= "compiling" in record.getMessage()
+
+
+def _peak_bytes():
+    """Linux's `ru_maxrss` starts from the size of the parent, so its own record is preferred."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    own = int(status.read_text().split("VmHWM:")[1].split()[0])
+    return 1024 * max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+
+
+def _timed(run, limit):
+    # The alarm's default action ends the process even inside native code.
+    signal.setitimer(signal.ITIMER_REAL, limit)
+    start = time.perf_counter()
+    value = run()
+    seconds = time.perf_counter() - start
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return seconds, value
+
+
+def main(output):
+    prepare, limit, memory, launched = pickle.load(sys.stdin.buffer)
+    resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    logger, watch = logging.getLogger("treeprov"), _CompilerWatch()
+    logger.addHandler(watch)
+    logger.setLevel(logging.INFO)
+    run = prepare()
+    first, value = _timed(run, limit)
+    found = {"value": value, "process": time.time() - launched, "peak": _peak_bytes()}
+    found["compiled"] = watch.compiled
+    repeats = next((count for below, count in REPEATS if first < below), 0)
+    found["seconds"] = min([first, *(_timed(run, 0)[0] for _ in range(repeats))])
+    Path(output).write_text(json.dumps(found))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
