@@ -188,7 +188,7 @@ def _automaton(automaton: TreeAutomaton) -> Iterable[str]:
         yield f"q{number} [{_label(state)}, shape=ellipse, width=0.4, {_SUM}, peripheries={rings}]"
     labels = defaultdict(list)
     for label, children, state in automaton.transitions:
-        text = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        text = "_".join(map(str, label)) if type(label) is tuple else str(label)
         labels[children, state].append(text)
     for box, ((children, state), texts) in enumerate(labels.items()):
         yield f"t{box} [{_label(', '.join(texts))}, width=0.3]"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -72,7 +73,7 @@ class _SharedGates:
 
     def __init__(self) -> None:
         self.builder = builder = GateBuilder()
-        self._makers = {
+        self._makers: dict[Gate, Callable[[_Product], int]] = {
             Gate.AND: builder.all_of,
             Gate.OR: builder.any_of,
             Gate.NOT: lambda operands: builder.negation(operands[0]),

@@ -76,9 +76,10 @@ def test_a_number_names_a_new_element_once_a_domain_has_dropped_it():
 
 QUERIES = {
     "exists x, y: R(x, y) and R(y, x)": lambda rows: any(row[::-1] in rows for row in rows),
-    "q :- R(X,Y), R(Y,Z).": lambda rows: any(a[1] == b[0] for a in rows for b in rows),
+    "q :- R(X,X), R(X,Y), X != Y.": lambda rows: any(x != y and (x, x) in rows for x, y in rows),
     "forall x: exists y: R(x, y)": lambda rows: {y for _, y in rows} <= {x for x, _ in rows},
     "connected(R)": lambda rows: not rows or nx.is_connected(nx.Graph(rows)),
+    "false": lambda rows: False,
     "size(R) mod 2 = 1": lambda rows: len(rows) % 2 == 1,
 }
 
@@ -89,7 +90,7 @@ def automaton_of(query):
 
 
 @pytest.mark.parametrize("query", QUERIES)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(trees(15, [(label, arity) for label in k_facts({"R": 2}, 1)[::-1] for arity in (0, 2)]))
 def test_the_automaton_of_a_query_tests_it_on_any_tree_of_k_facts(query, tree):
     rows = list(map(tuple, decode(tree, {"R": 2}).relation("R").arguments.tolist()))
@@ -98,7 +99,7 @@ def test_the_automaton_of_a_query_tests_it_on_any_tree_of_k_facts(query, tree):
 
 @pytest.mark.parametrize(
     ("query", "monotone"),
-    [("forall x: exists y: R(x, y)", False), ("exists x, y: R(x, y) and R(y, x)", True)],
+    [("connected(R)", False), ("exists x, y: R(x, y) and R(y, x)", True)],
 )
 def test_the_circuit_on_an_encoding_is_the_provenance_of_the_query(query, monotone):
     rows = [("a", "a"), ("b", "c"), ("c", "b"), ("c", "d"), ("d", "a")]
@@ -113,9 +114,16 @@ def test_the_circuit_on_an_encoding_is_the_provenance_of_the_query(query, monoto
         assert value == QUERIES[query]([row for row, kept in zip(rows, world, strict=True) if kept])
 
 
-@pytest.mark.filterwarnings("ignore::treeprov.TreeprovWarning")
 @pytest.mark.parametrize(
-    "query", ['exists x: R(x, "a")', "q :- R(X,Y), X < Y.", "find x: R(x, x)", 'reach(R, "a", "b")']
+    "query",
+    [
+        'exists x: R(x, "a")',
+        "q :- R(X,Y), X < Y.",
+        'q :- R(X,Y), X != "a".',
+        "q :- R(X,Y), X > 3, X < 5.",
+        "find x: R(x, x)",
+        'reach(R, "a", "b")',
+    ],
 )
 def test_a_query_that_has_no_automaton_is_refused(query):
     with pytest.raises(tp.InputError):

@@ -3,6 +3,7 @@ import json
 import random
 import struct
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -75,7 +76,7 @@ def test_blocks_conditions_answers_and_evidence_are_kept(tmp_path, query, given)
 
 
 def assert_same(ours, theirs):
-    if attrs.has(type(ours)):
+    if attrs.has(type(ours)) and not isinstance(ours, Sequence):
         for field in attrs.fields(type(ours)):
             if field.name not in ("job", "events"):
                 assert_same(getattr(ours, field.name), getattr(theirs, field.name))

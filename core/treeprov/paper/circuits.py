@@ -133,7 +133,7 @@ class _Runs(NondeterministicAutomaton):
     def __init__(self, automaton: TreeAutomaton, total: int | None) -> None:
         self._final, self._total = automaton.final, total
         self._following = defaultdict(list)
-        self._endings = set()
+        self._endings: set[tuple[Any, ...]] = set()
         for label, children, state in automaton.transitions:
             self._following[label, children].append(state)
             self._endings.update(children[start:] for start in range(len(children)))

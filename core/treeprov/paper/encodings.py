@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, count, product
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from treeprov.decomposition import Graph, TreeDecomposition, decompose, validate
@@ -18,8 +17,13 @@ from treeprov.monitor import checkpoint
 from treeprov.paper.trees import Tree
 
 
-@attrs.frozen(cache_hash=True)
-class KFact:
+class _Fields(NamedTuple):
+    domain: frozenset[int]
+    relation: str | None
+    arguments: tuple[int, ...]
+
+
+class KFact(_Fields):
     """A `domain` of at most k + 1 numbers below 2k + 2, and at most one fact over it.
 
     A number means the same element in a node and in its parent, if both domains have it.
@@ -28,13 +32,13 @@ class KFact:
     {0,2} R(2,0)
     """
 
-    domain: frozenset[int] = attrs.field(converter=frozenset)
-    relation: str | None = None
-    arguments: tuple[int, ...] = attrs.field(default=(), converter=tuple)
-
-    def __attrs_post_init__(self) -> None:
-        if not self.domain.issuperset(self.arguments):
-            raise InputError(f"the arguments of the k-fact {self} must be in its domain.")
+    def __new__(
+        cls, domain: Iterable[int], relation: str | None = None, arguments: Iterable[int] = ()
+    ) -> KFact:
+        label = super().__new__(cls, frozenset(domain), relation, tuple(arguments))
+        if not label.domain.issuperset(label.arguments):
+            raise InputError(f"the arguments of the k-fact {label} must be in its domain.")
+        return label
 
     def __str__(self) -> str:
         domain = f"{{{','.join(map(str, sorted(self.domain)))}}}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 from typing import Any
@@ -16,15 +16,20 @@ from treeprov.automata import ACCEPT, REJECT, PackedAutomaton
 from treeprov.encoding import ELEMENT, PRESENT, Forget, Introduce, Operation, Read
 from treeprov.errors import InputError
 from treeprov.instance import NULL, Instance
+from treeprov.languages import parse
 from treeprov.paper.automata import MAX_TRANSITIONS, TreeAutomaton
 from treeprov.paper.encodings import KFact, instance_of, k_facts
 from treeprov.query import Plan, Purpose, Query
 
 _Words = tuple[int, ...]
 _Domain = frozenset[int]
-_State = tuple[_Domain, _Words]
 _Shape = tuple[str, tuple[int, ...]]
 _Reads = Mapping[_Shape, Collection[tuple[Hashable, tuple[int, ...]]]]
+
+_NO_AUTOMATON = (
+    "k-facts have no names for elements, so the query can have no constants, order comparisons or "
+    "rules that need grounding. Write it in MSO, with a relation in the place of each constant."
+)
 
 
 def query_automaton(
@@ -40,25 +45,19 @@ def query_automaton(
     `signature` gives the arities of the relations; the facts of the `undirected` ones hold both
     ways. The table grows so fast that it is seldom within `max_transitions` for k above 1.
     """
-    from treeprov.api import parse
-
     parsed = parse(query) if isinstance(query, str) else query
     if parsed.has_answers or k < 0:
         raise InputError("an automaton tests a query without free variables, for a width k ≥ 0.")
     probe = _complete_instance(signature, undirected, k)
     bound = parsed.bind(probe, False)
-    plans = bound.query.plans(probe, Purpose.WORLDS) if bound.instance is probe else ()
-    for plan in plans:
+    if len(bound.instance) > len(probe) or bound.evidence is not None:
+        raise InputError("a program that brings its own facts or evidence has no automaton.")
+    for plan in bound.query.plans(bound.instance, Purpose.WORLDS):
         if (reads := _reads_by_shape(plan, probe)) is not None:
             runs = _Runs(plan.automaton.packed(k + 1), reads)
             alphabet = product(k_facts(signature, k), (0, 2))
-            whole = TreeAutomaton.explore(alphabet, runs.successors, runs.accepts, max_transitions)
-            numbers = {state: number for number, state in enumerate(whole.states)}
-            return whole.renamed(numbers.__getitem__).trimmed()
-    raise InputError(
-        f"`{parsed.text}` depends on the names of elements or is grounded on the data, so it has "
-        "no automaton on k-facts. Write it in MSO, with a unary relation for each constant."
-    )
+            return TreeAutomaton.explore(alphabet, runs.successors, runs.accepts, max_transitions)
+    raise InputError(_NO_AUTOMATON)
 
 
 def on_subinstances(automaton: TreeAutomaton) -> TreeAutomaton:
@@ -81,9 +80,21 @@ def _complete_instance(
     both_ways = {
         name: attrs.evolve(instance.relation(name, 2), symmetric=True) for name in undirected
     }
-    # No query can spell these names.
-    names = [f"\0{number}" for number in range(size)]
-    return attrs.evolve(instance, elements=names, relations={**instance.relations, **both_ways})
+    relations = {**instance.relations, **both_ways}
+    return attrs.evolve(instance, elements=_Nameless(size), relations=relations)
+
+
+@attrs.frozen
+class _Nameless(Sequence[str]):
+    """Elements that refuse any query which looks at their names."""
+
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        raise InputError(_NO_AUTOMATON)
 
 
 def _shape(relation: str, arguments: tuple[int, ...]) -> _Shape:
@@ -112,45 +123,54 @@ def _reads_by_shape(plan: Plan, probe: Instance) -> _Reads | None:
 
 
 class _Runs:
-    """A state is a node's domain, and the engine's state on the bag of those numbers in order."""
+    """A state is the number of a pair: a node's domain, and the engine's state on that bag."""
 
     def __init__(self, automaton: PackedAutomaton, reads: _Reads) -> None:
         self._automaton, self._reads = automaton, reads
-        self._start: _State = frozenset(), _columns(automaton.start())[0]
-        self._moved, self._joined, self._read = map(cache, (self._move, self._join, self._fact))
+        self._pairs: list[tuple[_Domain, _Words]] = []
+        self._number = cache(self._append)
+        self._starts = [self._number(frozenset(), words) for words in _columns(automaton.start())]
+        self._moved, self._joined = cache(self._move), cache(self._join)
+        self._read = cache(self._fact)
 
-    def successors(self, label: KFact, children: tuple[_State, ...]) -> Iterable[_State]:
-        sides = [self._moved(child, label.domain) for child in children or [self._start]]
-        below = sides[0]
+    def successors(self, label: KFact, children: tuple[int, ...]) -> Iterable[int]:
         if children:
-            below = [words for pair in product(*sides) for words in self._joined(*pair)]
-        following: list[_Words] = [after for words in below for after in self._read(words, label)]
-        # Where the verdict is known, the domain no longer matters.
-        return [(frozenset() if w[0] == ACCEPT else label.domain, w) for w in following]
+            pairs = product(*(self._moved(child, label.domain) for child in children))
+            below = [words for pair in pairs for words in self._joined(*pair)]
+        else:
+            below = [words for start in self._starts for words in self._moved(start, label.domain)]
+        return [state for words in below for state in self._read(words, label)]
 
-    def accepts(self, state: _State) -> bool:
+    def accepts(self, state: int) -> bool:
         closed = self._moved(state, frozenset())
         return any(self._automaton.accepts(_column(words))[0] for words in closed)
 
-    def _move(self, state: _State, domain: _Domain) -> list[_Words]:
-        bag, operations = sorted(state[0]), list[Operation]()
-        for number in sorted(state[0] - domain):
+    def _append(self, domain: _Domain, words: _Words) -> int:
+        self._pairs.append((domain, words))
+        return len(self._pairs) - 1
+
+    def _move(self, state: int, domain: _Domain) -> list[_Words]:
+        old, words = self._pairs[state]
+        bag, operations = sorted(old), list[Operation]()
+        for number in sorted(old - domain):
             operations.append(Forget(bag.index(number), len(bag)))
             bag.remove(number)
-        for number in sorted(domain - state[0]):
+        for number in sorted(domain - old):
             bag = sorted([*bag, number])
             operations.append(Introduce(bag.index(number), len(bag)))
-        return self._run(state[1], operations)
+        return self._run(words, operations)
 
     def _join(self, left: _Words, right: _Words) -> list[_Words]:
         return _columns(self._automaton.join(_column(left), _column(right))[0])
 
-    def _fact(self, words: _Words, label: KFact) -> list[_Words]:
-        if label.relation is None:
-            return [words]
+    def _fact(self, words: _Words, label: KFact) -> list[int]:
         positions = list(map(sorted(label.domain).index, label.arguments))
-        reads = self._reads[_shape(label.relation, label.arguments)]
-        return self._run(words, [Read(s, tuple(positions[c] for c in at)) for s, at in reads])
+        reads = (
+            () if label.relation is None else self._reads[_shape(label.relation, label.arguments)]
+        )
+        following = self._run(words, [Read(s, tuple(positions[c] for c in at)) for s, at in reads])
+        # Where the verdict is known, the domain no longer matters.
+        return [self._number(frozenset() if w[0] == ACCEPT else label.domain, w) for w in following]
 
     def _run(self, words: _Words, operations: Iterable[Operation]) -> list[_Words]:
         states = _column(words)
@@ -164,5 +184,5 @@ def _column(words: _Words) -> Ints:
     return np.array(words, dtype=np.int64)[:, None]
 
 
-def _columns(states: Ints) -> list[Any]:
+def _columns(states: Ints) -> list[_Words]:
     return [tuple(words) for words in states.T.tolist() if words[0] != REJECT]

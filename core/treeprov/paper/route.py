@@ -47,7 +47,7 @@ class StitchedCircuit:
     @classmethod
     def of(cls, job: Job) -> StitchedCircuit:
         """The circuits of a job's query and evidence together, in time linear in the data."""
-        query, instance = job._whole_query(Purpose.PROBABILITY), job.instance.settled()
+        query, instance = job.whole_query(Purpose.PROBABILITY), job.instance.settled()
         annotated = attrs.evolve(
             job, query=_Annotated(query), instance=instance, evidence=None, circuits={}
         )
@@ -64,10 +64,13 @@ class StitchedCircuit:
         given = {g: self.probabilities[name] for g, name in inputs if g not in self._markers}
         with phase("evaluate"):
             totals = distribution(self.whole, given, self._markers, self._required, exact, max_rows)
-        if not self._variables.answers:
-            return totals.get(frozenset(), Fraction(0) if exact else Decimal(0))
-        found = sorted((sorted(self._markers[g] for g in row), p) for row, p in totals.items())
-        return [(self._variables.answer(markers), p) for markers, p in found]
+        variables, zero = self._variables, Fraction(0) if exact else Decimal(0)
+        if not variables.answers:
+            return totals.get(frozenset(), zero)
+        found: dict[tuple[int, ...], Chance]
+        found = {(variables.first_marker + c,): zero for c in variables.answers[0].listed}
+        found |= {tuple(sorted(self._markers[g] for g in row)): p for row, p in totals.items()}
+        return [(variables.answer(markers), found[markers]) for markers in sorted(found)]
 
 
 class _Annotated(Query):

@@ -18,7 +18,7 @@ _TOKENS = re.compile(
 )
 
 
-@attrs.frozen(slots=False, repr=False)
+@attrs.frozen(slots=False, repr=False, init=False)
 class Tree:
     """Nodes numbered in post-order: node i has the label `labels[i]` and `arities[i]` children.
 
@@ -29,10 +29,11 @@ class Tree:
     (('a', 'b', 'a', 'g', 'f'), (0, 3))
     """
 
-    labels: tuple[Hashable, ...] = attrs.field(converter=tuple)
-    arities: tuple[int, ...] = attrs.field(converter=tuple)
+    labels: tuple[Hashable, ...]
+    arities: tuple[int, ...]
 
-    def __attrs_post_init__(self) -> None:
+    def __init__(self, labels: Iterable[Hashable], arities: Iterable[int]) -> None:
+        self.__attrs_init__(tuple(labels), tuple(arities))
         if len(self.labels) != len(self.children):
             raise InputError("a tree needs one label for each node.")
 

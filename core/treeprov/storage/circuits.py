@@ -26,6 +26,7 @@ def write_circuit(packer: Packer, circuit: Circuit) -> dict[str, Any]:
         "purpose": circuit.purpose.value,
         "stats": {k: v for k, v in circuit.stats.items() if isinstance(v, int | float | str)},
         "answers": [_write_variable(packer, each) for each in circuit.variables.answers],
+        "rereads": circuit.variables.rereads,
         "blocks": {name: packer.array(values) for name, values in tables.items()},
         "nodes": packer.array(circuit.nodes),
         "reads": packer.array(circuit.reads),
@@ -36,7 +37,8 @@ def write_circuit(packer: Packer, circuit: Circuit) -> dict[str, Any]:
 def read_circuit(unpacker: Unpacker, entry: Any, instance: Instance) -> Circuit:
     """The circuit, if every transition stays within the states of its nodes."""
     answers = tuple(_read_variable(unpacker, each, len(instance)) for each in entry["answers"])
-    variables, blocks = Variables(instance, answers), _read_blocks(unpacker, entry["blocks"])
+    variables = Variables(instance, answers, typed(entry["rereads"], bool))
+    blocks = _read_blocks(unpacker, entry["blocks"])
     nodes = unpacker.array(entry["nodes"], 0, len(blocks))
     reads = unpacker.array(entry["reads"], -1, len(variables), len(nodes))
     stats = typed(entry["stats"], dict)
@@ -89,6 +91,8 @@ def _write_variable(packer: Packer, variable: AnswerVariable) -> dict[str, Any]:
         "name": variable.name,
         "choices": choices,
         "is_set": variable.is_set,
+        "listed": packer.array(np.array(variable.listed, dtype=np.int32)),
+        "facts": packer.array(variable.facts),
     }
 
 
@@ -96,7 +100,13 @@ def _read_variable(unpacker: Unpacker, entry: Any, facts: int) -> AnswerVariable
     written = typed(entry["choices"], list)
     whole = any(isinstance(choice, list) for choice in written)
     choices = [_read_answer(*choice) for choice in written] if whole else texts(written)
-    return AnswerVariable(typed(entry["name"], str), choices, typed(entry["is_set"], bool))
+    return AnswerVariable(
+        typed(entry["name"], str),
+        choices,
+        typed(entry["is_set"], bool),
+        unpacker.array(entry["listed"], 0, len(choices)).tolist(),
+        unpacker.optional(entry["facts"], 0, facts, len(choices)),
+    )
 
 
 def _read_answer(relation: object, fields: object) -> Answer:

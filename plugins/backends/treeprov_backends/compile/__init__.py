@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from treeprov import Option
 from treeprov.backend import GIVEN, Backend
+from treeprov.query import KINDS
 
 if TYPE_CHECKING:
     from treeprov.job import Job
@@ -29,7 +30,7 @@ class Compile(Backend):
             "kind",
             "A d-DNNF over worlds, a circuit without negation, or a sum over matches.",
             default="ddnnf",
-            choices=("ddnnf", "monotone", "arithmetic"),
+            choices=tuple(KINDS),
         ),
         Option("annotation", "A column that annotates facts and is no argument.", metavar="COLUMN"),
         GIVEN,

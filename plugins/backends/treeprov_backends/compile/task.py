@@ -14,13 +14,11 @@ from treeprov.circuits import Circuit
 from treeprov.errors import listing
 from treeprov.job import Job
 from treeprov.monitor import phase
-from treeprov.query import Purpose
+from treeprov.query import KINDS, Purpose
 from treeprov.results import Result
 from treeprov.storage import save_circuit
 from treeprov.text import atomic_path
 from treeprov_backends.compile.formats import TEXT_FORMATS
-
-_PURPOSES = {"ddnnf": Purpose.WORLDS, "monotone": Purpose.WITNESSES, "arithmetic": Purpose.MATCHES}
 
 
 @attrs.define(slots=False, eq=False, repr=False)
@@ -41,7 +39,7 @@ def compiled(job: Job, kind: str, output: str | os.PathLike[str] | None) -> Resu
         raise InputError(f"-o {output}: the file's extension must be one of {listing(known)}.")
     if (kind, extension) == ("arithmetic", ".cnf"):
         raise InputError("clauses cannot hold a sum over matches. Write a .nnf or a .tpc file.")
-    circuit = _circuit(job, kind)
+    circuit = _circuit(job.boolean(), kind)
     if output is not None:
         with phase("write"):
             _write(circuit, output, extension)
@@ -50,7 +48,7 @@ def compiled(job: Job, kind: str, output: str | os.PathLike[str] | None) -> Resu
 
 
 def _circuit(job: Job, kind: str) -> Circuit:
-    purpose = _PURPOSES[kind]
+    purpose = KINDS[kind]
     if kind == "arithmetic" and job.query is not None and not job.query.has_matches:
         reason = job.query.why_no_matches
         raise InputError(f"there is no arithmetic circuit here: {reason}. Use --kind ddnnf.")
@@ -58,20 +56,13 @@ def _circuit(job: Job, kind: str) -> Circuit:
         raise InputError("the query is not known to be monotone. Use --kind ddnnf.")
     if kind != "ddnnf":
         job = _over_facts(job, kind)
-    circuit, evidence = job.circuit(purpose), job.evidence_job()
-    return attrs.evolve(
-        circuit,
-        purpose=purpose,
-        stats={**circuit.stats, "monotone": _is_monotone(job)},
-        evidence=None if evidence is None else evidence.circuit(purpose),
-    )
+    return attrs.evolve(job.standalone(purpose), purpose=purpose)
 
 
 def _is_monotone(job: Job) -> bool:
     if job.query is None:
-        purpose = Purpose.MATCHES if job.has_circuit(Purpose.MATCHES) else Purpose.WITNESSES
-        return bool(job.circuit(purpose).stats.get("monotone"))
-    return job.query.monotone and (job.evidence is None or job.evidence.monotone)
+        return bool(job.circuit(Purpose.WITNESSES).stats.get("monotone"))
+    return job.whole_query(Purpose.WITNESSES).monotone
 
 
 def _over_facts(job: Job, kind: str) -> Job:
