@@ -37,6 +37,7 @@ class Document(Instance):
     subjects: Mapping[str, Ints]
 
     skeleton: ClassVar = ("node", "child", "written_next")
+    sparse_attributes: ClassVar = True
     mso_domain: ClassVar = "node"
     mso_prelude: ClassVar = """
         def descendant(x, y) := x != y and reach(child, x, y);

@@ -124,7 +124,7 @@ class Grounding:
                 found = tree.attributes
                 found = found.where(matching_names(tree, test)[found.names] & wanted[found.nodes])
                 if comparison is not None:
-                    found = found.where(passing(tree, found.values, comparison))
+                    found = found.where(passing(tree, found.values, comparison.accepts))
                 values = np.zeros(len(tree), dtype=np.int32)
                 values[found.nodes] = TRUE
                 return values

@@ -33,6 +33,7 @@ HOPELESS = "\0"
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _BLANKS = " \t\r\n"
+_DIGIT = re.compile("[0-9]")
 _WHOLE_NUMBER = re.compile(f"-?{NUMBER}")
 _START_OF_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]*(?:[eE][+-]?[0-9]*)?[ \t\r\n]*")
 
@@ -55,6 +56,14 @@ class Comparison:
         if isinstance(self.constant, str):
             return (text == self.constant) == (self.operator == "=")
         return OPERATORS[self.operator](number(text), self.constant)
+
+    def may_be_in(self, piece: str) -> bool:
+        """True for at least one piece of each text that passes, the empty text aside."""
+        if self.operator == "!=":
+            return True
+        return (
+            piece in self.constant if isinstance(self.constant, str) else bool(_DIGIT.search(piece))
+        )
 
     def remembered(self, start: str) -> str:
         """What matters about the start of a text."""

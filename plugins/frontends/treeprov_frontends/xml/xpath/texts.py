@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 from heapq import heappop, heappush
 from typing import NamedTuple, TypeAlias
@@ -19,11 +20,11 @@ from treeprov_frontends.xml.xpath.syntax import HOPELESS, Comparison
 _MOST_VARIANTS = 10_000
 
 
-def passing(tree: Tree, strings: Ints, comparison: Comparison) -> Bools:
+def passing(tree: Tree, strings: Ints, test: Callable[[str], bool]) -> Bools:
     """Which of these strings of the tree pass. `NULL` is the empty one."""
     distinct, which = np.unique(strings, return_inverse=True)
     texts = ("" if code < 0 else tree.strings[code] for code in distinct.tolist())
-    return np.array([comparison.accepts(text) for text in texts], dtype=bool)[which]
+    return np.array(list(map(test, texts)), dtype=bool)[which]
 
 
 class _Point(NamedTuple):
@@ -52,10 +53,25 @@ class Texts:
         is_simple = has_one_text | (sizes == 1)
         strings = np.where(has_one_text, tree.values[last], -1)[is_simple]
         values = np.zeros(len(tree), dtype=np.int32)
-        values[nodes[is_simple]] = passing(tree, strings, comparison) & (whole | (strings >= 0))
-        for node in nodes[~is_simple].tolist():
+        values[nodes[is_simple]] = passing(tree, strings, comparison.accepts) & (
+            whole | (strings >= 0)
+        )
+        for node in self._promising(nodes[~is_simple], comparison, whole).tolist():
             values[node] = _Walk(self, node, comparison, whole).literal()
         return values
+
+    def _promising(self, nodes: Ints, comparison: Comparison, whole: bool) -> Ints:
+        """Leaves out nodes that cannot pass in any world, such as those with only indentation."""
+        if not len(nodes) or (whole and comparison.accepts("")):
+            return nodes
+        tree = self.tree
+        useful = tree.of_kind(Kind.TEXT)
+        useful[useful] = passing(tree, tree.values[useful], comparison.may_be_in)
+        if not whole:
+            return nodes[np.isin(nodes, tree.owners[useful])]
+        before = np.append(0, useful.cumsum())
+        promising: Ints = nodes[before[tree.ends[nodes]] > before[nodes]]
+        return promising
 
     @cached_property
     def after(self) -> Ints:
