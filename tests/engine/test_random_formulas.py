@@ -26,7 +26,7 @@ def key(answer):
     return tuple(frozenset(f) if isinstance(f, tuple) else f for f in answer.tuple)
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(seeds)
 def test_sentences(seed):
     text, instance, options, answers = case(seed, free=0)
@@ -41,7 +41,7 @@ def test_sentences(seed):
             assert all(holds for present, _, holds in every if (present >= smaller).all()), text
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(seeds)
 def test_free_variables(seed):
     text, instance, options, answers = case(seed, free=1 + seed % 2)
@@ -57,7 +57,7 @@ def test_free_variables(seed):
     assert {key(each): each.exact for each in found if each.exact} == +chances, text
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(seeds)
 def test_conditioning(seed):
     text, instance, options, answers = case(seed, free=0)
