@@ -142,6 +142,19 @@ def test_elements_are_text_and_duplicates_are_facts(write):
     assert list(data.elements) == ["007", "7", "O'Neill, Zoë"]
 
 
+def test_names_and_elements_are_found_in_any_order():
+    data = tp.load({"R": [{"x": 1}, {"x": 2, "fact_id": "F"}, {"x": 1}], "S": range(20)})
+    assert data.fact_names.take([4, 2, 1, 0, 2]) == ["S(1)", "R(1)#2", "F", "R(1)", "R(1)#2"]
+    assert (data.fact_names[-1], data.fact_names[:0]) == ("S(19)", [])
+    found = [data.find_element(name) for name in ["no", *data.elements, "no"]]
+    assert found == [None, *range(20), None]
+
+
+def test_a_default_that_applies_to_nothing_gets_a_warning(write):
+    with pytest.warns(tp.TreeprovWarning, match="--p has no effect"):
+        tp.load(write("g.csv", CLEAN), p=0.5)
+
+
 def test_a_header_alone_is_an_empty_relation(write):
     assert len(tp.load(write("R.csv", "x,y,p\n")).relation("R", 2)) == 0
 

@@ -11,6 +11,7 @@ from treeprov.instance.columns import (
 from treeprov.instance.conditions import parse_condition
 from treeprov.instance.loading import LOAD_OPTIONS, load
 from treeprov.instance.model import Conditions, Event, Instance, Relation
+from treeprov.instance.names import FactNames
 from treeprov.instance.probabilities import Probabilities, parse_probability
 from treeprov.instance.reader import DataFile, Reader
 from treeprov.instance.tables import Graph, Table, is_header
@@ -22,6 +23,7 @@ __all__ = [
     "Conditions",
     "DataFile",
     "Event",
+    "FactNames",
     "Graph",
     "Instance",
     "Probabilities",

@@ -114,13 +114,17 @@ def load(
     elif instance.events is not None and is_new:
         instance = with_conditions(instance, instance.events)
     if default is not None:
+        if instance.uncertain.any() and not instance.takes_default.any():
+            message = "every fact states its own probability, so --p has no effect."
+            warnings.warn(message, TreeprovWarning, stacklevel=2)
         instance = adjusting.with_default(instance, default)
     if options["key"]:
         instance = with_keys(instance, options["key"])
     if is_new:
         adjusting.check_gaps(instance)
         adjusting.check_fact_ids(instance)
-    return instance if instance is parts[0] else with_checked_blocks(instance)
+    is_unchanged = any(instance is given for given in data)
+    return instance if is_unchanged else with_checked_blocks(instance)
 
 
 def _instances(parts: Sequence[Part], builder: Builder) -> list[Instance]:

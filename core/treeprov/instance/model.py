@@ -19,7 +19,7 @@ from treeprov.instance.annotating import annotation_column, column_names
 from treeprov.instance.columns import NULL as NULL
 from treeprov.instance.columns import Column as Column
 from treeprov.instance.columns import find_name, numbered_columns
-from treeprov.instance.names import FactNames, summarize
+from treeprov.instance.names import ElementNumbers, FactNames, summarize
 from treeprov.instance.probabilities import Probabilities as Probabilities
 from treeprov.text import normalized
 
@@ -184,7 +184,7 @@ class Instance:
         raise InputError(f"the data has no element {name!r}.{hint}")
 
     @cached_property
-    def fact_names(self) -> Sequence[str]:
+    def fact_names(self) -> FactNames:
         """The name of each fact: its `fact_id`, else `rel(a,b)`, with `#2` on a repeated tuple."""
         return FactNames(self)
 
@@ -193,7 +193,7 @@ class Instance:
         facts = np.flatnonzero(self.blocks == block)
         relation, row = self.locate(int(facts[0]))
         if relation.key is None:
-            return f"the block of {listing((self.fact_names[f] for f in facts[:4].tolist()), 3)}"
+            return f"the block of {listing(self.fact_names.take(facts[:4]), 3)}"
         cells = (f"{name} = {self.column(relation, name)[row]!r}" for name in relation.key)
         return f"the block of {relation.name} with {' and '.join(cells) or 'an empty key'}"
 
@@ -310,8 +310,8 @@ class Instance:
         return [0, *np.cumsum([len(r) for r in self.relations.values()]).tolist()]
 
     @cached_property
-    def _element_numbers(self) -> dict[str, int]:
-        return dict(zip(self.elements, range(len(self.elements)), strict=True))
+    def _element_numbers(self) -> ElementNumbers:
+        return ElementNumbers(self.elements)
 
     @cached_property
     def _labelled(self) -> dict[str, list[int]]:

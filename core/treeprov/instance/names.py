@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from treeprov.instance.probabilities import probability_text
 if TYPE_CHECKING:
     from treeprov.instance.model import Instance, Relation
 
+_NAMES_AT_ONCE = 10_000
+_LOOKUPS_WITHOUT_INDEX = 8
 _ATOM = re.compile(r"([^(]+)\((.*)\)(#\d+|)")
 
 
@@ -30,26 +33,66 @@ class FactNames(Sequence[str]):
         return len(self._instance)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self[fact] for fact in range(len(self))[index]]
-        return self._name(*self._instance.locate(range(len(self))[index]))
+        facts = range(len(self))[index]
+        if isinstance(facts, range):
+            return self.take(facts)
+        relation, row = self._instance.locate(facts)
+        return self._of_rows(relation, np.array([row]))[0]
 
     def __iter__(self) -> Iterator[str]:
-        for relation in self._instance.relations.values():
-            for row in range(len(relation)):
-                yield self._name(relation, row)
+        for start in range(0, len(self), _NAMES_AT_ONCE):
+            yield from self.take(np.arange(start, min(start + _NAMES_AT_ONCE, len(self))))
 
-    def _name(self, relation: Relation, row: int) -> str:
-        ids = relation.attributes.get("fact_id")
-        if ids is not None and (given := ids[row]) is not None:
-            return given
-        if relation.name not in self._earlier:
-            self._earlier[relation.name] = group_rows(relation.arguments)[1]
-        elements = self._instance.elements
-        cells = ["" if e == NULL else elements[e] for e in relation.arguments[row].tolist()]
-        name = f"{relation.name}({','.join(cells)})" if cells else relation.name
-        earlier = self._earlier[relation.name][row]
-        return f"{name}#{earlier + 1}" if earlier else name
+    def take(self, facts: Ints | Sequence[int]) -> list[str]:
+        """The names of these facts, far faster than one at a time."""
+        wanted = np.asarray(facts, dtype=np.int64)
+        names, start = np.empty(len(wanted), dtype=object), 0
+        for relation in self._instance.relations.values():
+            places = np.flatnonzero((wanted >= start) & (wanted < start + len(relation)))
+            if len(places):
+                names[places] = self._of_rows(relation, wanted[places] - start)
+            start += len(relation)
+        found: list[str] = names.tolist()
+        return found
+
+    def _of_rows(self, relation: Relation, rows: Ints) -> list[str]:
+        elements, name = self._instance.elements, relation.name
+        columns = [
+            ["" if e == NULL else elements[e] for e in column]
+            for column in relation.arguments[rows].T.tolist()
+        ]
+        tuples = map(",".join, zip(*columns, strict=True))
+        names = [f"{name}({cells})" for cells in tuples] if columns else [name] * len(rows)
+        if name not in self._earlier:
+            self._earlier[name] = group_rows(relation.arguments)[1]
+        earlier = self._earlier[name][rows]
+        for place in np.flatnonzero(earlier).tolist():
+            names[place] += f"#{earlier[place] + 1}"
+        if (ids := relation.attributes.get("fact_id")) is None:
+            return names
+        codes = ids.codes[rows].tolist()
+        return [own if c == NULL else ids.values[c] for own, c in zip(names, codes, strict=True)]
+
+
+class ElementNumbers:
+    """Finds elements by name. A query has few constants, so the first lookups build no index."""
+
+    def __init__(self, elements: Sequence[str]) -> None:
+        self._elements = elements
+        self._numbers: dict[str, int | None] = {}
+        self._is_complete = False
+
+    def get(self, name: str) -> int | None:
+        """The number of the element with exactly this name."""
+        if not (self._is_complete or name in self._numbers):
+            if len(self._numbers) >= _LOOKUPS_WITHOUT_INDEX:
+                self._numbers, self._is_complete = dict(zip(self._elements, count())), True
+            else:
+                try:
+                    self._numbers[name] = self._elements.index(name)
+                except ValueError:
+                    self._numbers[name] = None
+        return self._numbers.get(name)
 
 
 def find_facts(instance: Instance, names: Iterable[str]) -> dict[str, list[int]]:
