@@ -96,7 +96,7 @@ class Conditions:
 
 
 def _expression_of(pattern: str, escape: str | None) -> str:
-    """A regular expression that never backtracks: each piece between two % takes its first place."""
+    """A regular expression that never backtracks: a piece between two % takes its first place."""
     pieces, characters = [""], iter(pattern)
     for character in characters:
         if character == escape:

@@ -109,7 +109,7 @@ def refusal(source: Source, node: Node, name: str, remedy: str = _SUPPORTED) -> 
 
 def text_of(node: Node) -> str:
     """The node as SQL, cut short."""
-    return str(node.sql(unsupported_level=ErrorLevel.IGNORE))[:60]
+    return str(node.sql(_DIALECT, unsupported_level=ErrorLevel.IGNORE))[:60]
 
 
 def _parsed(source: Source) -> list[Node]:
@@ -166,7 +166,6 @@ def _name_of(node: Node) -> str:
     kind = type(node).__name__
     if isinstance(node, exp.Command):
         return str(node.name).upper()
-    if kind in _NAMES or isinstance(node, exp.Cast | exp.Case) or not isinstance(node, exp.Func):
-        return _NAMES.get(kind, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).upper())
-    written = node.sql(_DIALECT, unsupported_level=ErrorLevel.IGNORE)
-    return f"the function {written[:60]}"
+    if isinstance(node, exp.Func) and not isinstance(node, exp.Cast | exp.Case | exp.Binary):
+        return f"the function {text_of(node)}"
+    return _NAMES.get(kind, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).upper())

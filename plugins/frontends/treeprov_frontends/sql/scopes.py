@@ -98,8 +98,8 @@ class Scope:
                 return found[0]
             if found:
                 choices = " or ".join(f"{field.table}.{field.name}" for field in found[:4])
-                message = f"the column {name!r} is ambiguous: {choices}. Give each table an alias, and name one."
-                raise error_at(self.source, column, message)
+                message = f"the column {name!r} is ambiguous: {choices}."
+                raise error_at(self.source, column, f"{message} Name its table, or give an alias.")
             known += fields
             scope = scope.outer
         if table and not known:

@@ -10,7 +10,6 @@ import numpy as np
 from treeprov.arrays import Ints
 from treeprov.instance import NULL
 from treeprov.results import Answer
-from treeprov.variables import AnswerVariable
 from treeprov_frontends.ucq.rows import grouped
 from treeprov_frontends.ucq.selection import Pattern
 from treeprov_frontends.ucq.values import Values
@@ -26,17 +25,17 @@ class Found(NamedTuple):
     cells: Ints
 
 
-def numbered(found: Sequence[Found], values: Values) -> tuple[list[Ints], AnswerVariable]:
-    """The marker of each row's answer, and the variable that has these markers."""
+def numbered(found: Sequence[Found], values: Values) -> tuple[list[Ints], list[Answer]]:
+    """The number of each row's answer, which is its marker, and the answers in that order."""
     if not found:
-        return [], AnswerVariable("answer", [])
+        return [], []
     tuples = [_tuples(each, values) for each in found]
     rows = np.concatenate(tuples)
     markers, examples = grouped(rows)
     name = found[0].pattern.name
     answers = [Answer(name, tuple(map(values.text, row))) for row in rows[examples].tolist()]
     ends = np.cumsum([len(each) for each in tuples])
-    return np.split(markers, ends[:-1]), AnswerVariable("answer", answers)
+    return np.split(markers, ends[:-1]), answers
 
 
 def _tuples(found: Found, values: Values) -> Ints:

@@ -7,6 +7,7 @@ a hierarchical query without self-joins is a formula that reads each fact once.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
@@ -19,7 +20,7 @@ from treeprov import LimitError
 from treeprov.arrays import Bools, Ints
 from treeprov.instance import NULL
 from treeprov.monitor import memory_limit, phase
-from treeprov.variables import AnswerVariable
+from treeprov.results import Answer
 from treeprov_frontends.ucq.answers import Found, numbered
 from treeprov_frontends.ucq.model import Test, variables_of
 from treeprov_frontends.ucq.rows import Pairing, grouped
@@ -30,6 +31,8 @@ ONE = NULL
 """The operand that always holds. The others are the facts, and after them the gates."""
 
 _BYTES_PER_ROW = 300
+_PAIRS_PER_ROW = 8
+_RANK = sys.maxsize
 
 
 class Layer(NamedTuple):
@@ -42,13 +45,13 @@ class Layer(NamedTuple):
 class Lineage(NamedTuple):
     """A circuit whose layers use only earlier ones, with an operand in `roots` for each answer.
 
-    A Boolean query has no `answers`, and one root unless it has no match.
+    A Boolean query has the empty answer, unless it has no match.
     """
 
     facts: int
     layers: list[Layer]
     roots: Ints
-    answers: AnswerVariable
+    answers: list[Answer]
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +65,15 @@ class _Factor:
     def columns(self, variables: Sequence[int]) -> Ints:
         return self.cells[:, [self.variables.index(each) for each in variables]]
 
+    def where(self, kept: Bools) -> _Factor:
+        return _Factor(self.variables, self.cells[kept], self.products[kept])
+
+    def ranked(self, ranks: Ints, kept: set[int]) -> _Factor:
+        """The rows with only these variables, and then a column of ranks."""
+        variables = [each for each in self.variables if each in kept]
+        cells = np.concatenate([self.columns(variables), ranks], axis=1)
+        return _Factor((*variables, _RANK), cells, self.products)
+
 
 def check_rows(rows: int, most: int | None) -> None:
     """Refuse a lineage with more rows than `most`, or than the memory takes."""
@@ -74,7 +86,7 @@ def check_rows(rows: int, most: int | None) -> None:
 
 
 class Joiner:
-    """Builds one lineage. `sure` facts are `ONE`, which absorbs a sum unless matches are counted."""
+    """Builds one lineage. A `sure` fact is `ONE`, which absorbs a sum unless it is `counting`."""
 
     def __init__(self, values: Values, sure: Bools, *, counting: bool, most: int | None) -> None:
         self._values, self._counting, self._most = values, counting, most
@@ -113,15 +125,58 @@ class Joiner:
                 _candidates(factors, tests, head), key=lambda pair: pairing(*pair).size
             )
             factors = [each for each in factors if each not in (left, right)]
-            joined = self._product(left, right, pairing(left, right))
-            ready = [test for test in tests if test.variables() <= set(joined.variables)]
+            ready = [t for t in tests if t.variables() <= {*left.variables, *right.variables}]
             tests = [test for test in tests if test not in ready]
-            joined = self._filtered(joined, ready)
+            needed = head.union(*(f.variables for f in factors), *(t.variables() for t in tests))
+            joined = self._tested(left, right, pairing(left, right), ready, needed)
             if not factors:
                 return joined
-            needed = head.union(*(f.variables for f in factors), *(t.variables() for t in tests))
             factors.append(self._projected(joined, [v for v in joined.variables if v in needed]))
         return factors[0]
+
+    def _tested(
+        self, left: _Factor, right: _Factor, pairing: Pairing, tests: list[Test], needed: set[int]
+    ) -> _Factor:
+        """The join of two factors under some tests, with at least the `needed` variables."""
+        is_large = pairing.size > _PAIRS_PER_ROW * (len(left.cells) + len(right.cells))
+        # Over worlds, the pairs of even one group would make the lineage as wide as the group.
+        is_large |= not self._counting and pairing.largest_group > 2 * _PAIRS_PER_ROW
+        for test in tests if is_large else ():
+            others = [other for other in tests if other != test]
+            kept = needed.union(*(other.variables() for other in others))
+            kept |= set(left.variables) & set(right.variables)
+            if not test.variables() <= kept and (joined := self._compared(left, right, test, kept)):
+                return self._filtered(joined, others)
+        return self._filtered(self._product(left, right, pairing), tests)
+
+    def _compared(self, low: _Factor, high: _Factor, test: Test, kept: set[int]) -> _Factor | None:
+        """The join under a comparison, without listing the pairs that pass it.
+
+        Two different ranks lie below exactly one pair of siblings in the binary tree of all ranks.
+        So the rows are summed up that tree, and only siblings are joined.
+        """
+        if test.parts:
+            return None
+        first, second = variables_of(test.terms)[:: -1 if test.operator[0] == ">" else 1]
+        if first not in low.variables:
+            low, high = high, low
+        ranks = self._values.ranks(test.operator, low.columns([first]), high.columns([second]))
+        if ranks is None:
+            return None
+        ranks = ranks[0], ranks[1] + (test.operator in ("<=", ">="))
+        levels = int(max(each.max(initial=1) for each in ranks)).bit_length()
+        low, high = low.ranked(ranks[0], kept), high.ranked(ranks[1], kept)
+        parts = []
+        for _ in range(levels):
+            low, high = (self._projected(each, each.variables) for each in (low, high))
+            siblings = low.ranked(low.cells[:, -1:] ^ 1, kept)
+            if test.operator != "!=":
+                siblings = siblings.where(siblings.cells[:, -1] & 1 == 1)
+            parts.append(self._product(siblings, high, _pairing(siblings, high)))
+            check_rows(sum(len(part.cells) for part in parts), self._most)
+            low, high = (each.ranked(each.cells[:, -1:] >> 1, kept) for each in (low, high))
+        cells = np.concatenate([part.cells for part in parts])
+        return _Factor(parts[0].variables, cells, np.concatenate([part.products for part in parts]))
 
     def _product(self, left: _Factor, right: _Factor, pairing: Pairing) -> _Factor:
         check_rows(pairing.size, self._most)
@@ -139,7 +194,7 @@ class Joiner:
             return factor
         columns = dict(zip(factor.variables, factor.cells.T, strict=True))
         kept = self._values.passing(Test("and", parts=tuple(tests)), columns, len(factor.cells))
-        return _Factor(factor.variables, factor.cells[kept], factor.products[kept])
+        return factor.where(kept)
 
     def _projected(self, factor: _Factor, variables: Sequence[int]) -> _Factor:
         """One row with one operand for each value of these variables."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
@@ -14,6 +14,7 @@ from treeprov.encoding import Table
 from treeprov.instance import NULL
 from treeprov.monitor import checkpoint, phase
 from treeprov.query import Plan
+from treeprov.variables import AnswerVariable
 from treeprov_frontends.ucq.answers import MARKER_BIT
 from treeprov_frontends.ucq.gates import SORT, Choice, Product, Reads, Truth
 from treeprov_frontends.ucq.joins import ONE, Lineage, check_rows
@@ -41,7 +42,7 @@ def lineage_plan(lineage: Lineage, has_answers: bool, sharing: Sharing, most: in
     return Plan(
         tables,
         Choice() if sharing is Sharing.NONE else Truth(has_answers),
-        (lineage.answers,) if has_answers else (),
+        (AnswerVariable("answer", lineage.answers),) if has_answers else (),
         cost=_COST,
         max_width=_MAX_WIDTH,
         route="lineage",
@@ -64,31 +65,24 @@ def is_narrow(lineage: Lineage, instance: Instance) -> bool:
         return decompose(graph, CostModel((1.0,), 0.0)).width <= _NARROW
 
 
-def checker(lineage: Lineage) -> Callable[[Bools], Bools]:
-    """Evaluates the lineage of a Boolean query in many worlds at once, with a bit for each."""
+def holding(lineage: Lineage, worlds: Bools) -> Iterator[Bools]:
+    """For each root, the worlds where it holds. Gates are evaluated with a bit for each world."""
     operands = lineage.facts + sum(len(layer.sizes) for layer in lineage.layers) + 1
     largest = max([operands, *(len(layer.products) for layer in lineage.layers)])
-    together = 8 * max(_BYTES_IN_ONE_CHECK // largest, 1)
-
-    def check_some(worlds: Bools) -> Bools:
-        bits = np.full((operands, (len(worlds) + 7) // 8), 255, dtype=np.uint8)
-        bits[: lineage.facts] = np.packbits(worlds.T, axis=1)
-        start = lineage.facts
+    together = max(_BYTES_IN_ONE_CHECK // largest, 1)
+    facts = np.packbits(worlds.T, axis=1)
+    roots = np.empty((len(lineage.roots), facts.shape[1]), dtype=np.uint8)
+    for first in range(0, facts.shape[1], together):
+        some = facts[:, first : first + together]
+        bits = np.full((operands, some.shape[1]), 255, dtype=np.uint8)
+        bits[: len(some)], start = some, len(some)
         for sizes, products in lineage.layers:
             checkpoint()
-            holding = bits[products[:, 0]] & bits[products[:, 1]]
-            bits[start : start + len(sizes)] = np.bitwise_or.reduceat(
-                holding, sizes.cumsum() - sizes
-            )
+            terms = bits[products[:, 0]] & bits[products[:, 1]]
+            bits[start : start + len(sizes)] = np.bitwise_or.reduceat(terms, sizes.cumsum() - sizes)
             start += len(sizes)
-        result = np.bitwise_or.reduce(bits[lineage.roots], axis=0)
-        return np.unpackbits(result, count=len(worlds)).astype(bool)
-
-    def check(worlds: Bools) -> Bools:
-        starts = range(0, max(len(worlds), 1), together)
-        return np.concatenate([check_some(worlds[at : at + together]) for at in starts])
-
-    return check
+        roots[:, first : first + together] = bits[lineage.roots]
+    return (np.unpackbits(root, count=len(worlds)).view(bool) for root in roots)
 
 
 class _Copy:

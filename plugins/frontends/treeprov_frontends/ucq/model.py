@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, product
 from math import prod
@@ -21,6 +22,11 @@ class Atom(NamedTuple):
     relation: str
     terms: tuple[Term, ...]
     attributes: tuple[str, ...] = ()
+
+    def has_relation_of(self, other: Atom) -> bool:
+        """Whether the terms of both atoms stand in the same columns."""
+        mine, theirs = ((a.relation, len(a.terms), a.attributes) for a in (self, other))
+        return mine == theirs
 
 
 class Test(NamedTuple):
@@ -88,6 +94,21 @@ class Conjunctive(NamedTuple):
             else:  # two texts may still name one vertex, by its id and by its label
                 tests.append(Test("=", (left, right)))
         return self._replace(tests=tuple(tests)).renamed(final)
+
+    def pruned(self) -> Conjunctive:
+        """The same answers in each world, without the atoms that another one implies."""
+        atoms, tests = list(self.atoms), list(self.tests)
+        outside = [*self.head, *(term for test in tests for term in test.all_terms())]
+        uses = Counter(chain(outside, *(atom.terms for atom in atoms)))
+        for atom in self.atoms:
+            tied = [
+                (i, t) for i, t in enumerate(atom.terms) if not isinstance(t, int) or uses[t] > 1
+            ]
+            twins = (other for other in atoms if other.has_relation_of(atom))
+            if sum(all(twin.terms[i] == term for i, term in tied) for twin in twins) > 1:
+                atoms.remove(atom)
+                tests += (Test("filled", (term,)) for _, term in tied)
+        return self._replace(atoms=tuple(atoms), tests=tuple(tests))
 
     def renamed(self, change: Callable[[Term], Term]) -> Conjunctive:
         """The same query on other terms."""

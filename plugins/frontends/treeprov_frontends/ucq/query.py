@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
+
+import numpy as np
 
 from treeprov import InputError, Instance, LimitError, TreeprovWarning
 from treeprov.arrays import Bools
@@ -12,7 +14,7 @@ from treeprov.monitor import checkpoint, phase
 from treeprov.query import Bound, Plan, Purpose, Query
 from treeprov.results import Answer
 from treeprov_frontends.ucq.joins import Joiner, Lineage
-from treeprov_frontends.ucq.lineage import Sharing, checker, is_narrow, lineage_plan
+from treeprov_frontends.ucq.lineage import Sharing, holding, is_narrow, lineage_plan
 from treeprov_frontends.ucq.model import Conjunctive, Test, Union
 from treeprov_frontends.ucq.selection import Pattern, select
 from treeprov_frontends.ucq.treelike import automaton_plan, has_automaton, is_small
@@ -73,23 +75,25 @@ class UnionQuery(Query):
         if not self.has_answers or _sharing(instance, purpose, True) is not Sharing.ALL:
             return None
         values = Values(instance)
-        patterns = self._patterns(instance, values)
+        patterns = self._patterns(instance, values, purpose)
         try:
             lineage = _lineage(patterns, instance, values, purpose, _linear(patterns))
         except LimitError:
             checkpoint()
             return None
-        if is_narrow(lineage, instance):
+        if len(lineage.answers) < 2 or is_narrow(lineage, instance):
             return None
-        answers = [each for each in lineage.answers.choices if isinstance(each, Answer)]
-        return [(answer, self._asking(answer)) for answer in answers]
+        return [(answer, self._asking(answer)) for answer in lineage.answers]
 
     def checker(self, instance: Instance) -> Callable[[Bools], Bools] | None:
         if self.has_answers:
             return None
-        values = Values(instance)
-        joiner = Joiner(values, instance.sure, counting=False, most=None)
-        return checker(joiner.lineage(self._patterns(instance, values)))
+        lineage = self._whole_lineage(instance)
+        return lambda worlds: next(holding(lineage, worlds), np.zeros(len(worlds), dtype=bool))
+
+    def finder(self, instance: Instance) -> Callable[[Bools], Iterable[tuple[Answer, Bools]]]:
+        lineage = self._whole_lineage(instance)
+        return lambda worlds: zip(lineage.answers, holding(lineage, worlds), strict=True)
 
     def warn_of_unknown_constants(self, instance: Instance) -> None:
         """Warn of each argument of an atom that names no element. An ambiguous one is an error."""
@@ -103,14 +107,20 @@ class UnionQuery(Query):
                     raise
                 warnings.warn(f"{error} So nothing matches it.", TreeprovWarning, stacklevel=2)
 
-    def _patterns(self, instance: Instance, values: Values) -> list[Pattern]:
+    def _patterns(self, instance: Instance, values: Values, purpose: Purpose) -> list[Pattern]:
+        union = self.union if purpose is Purpose.MATCHES else map(Conjunctive.pruned, self.union)
         with phase("select"):
-            patterns = (select(each, instance, values) for each in self.union)
+            patterns = (select(each, instance, values) for each in union)
             return [pattern for pattern in patterns if pattern is not None]
+
+    def _whole_lineage(self, instance: Instance) -> Lineage:
+        values = Values(instance)
+        patterns = self._patterns(instance, values, Purpose.WORLDS)
+        return _lineage(patterns, instance, values, Purpose.WORLDS, None)
 
     def _routes(self, instance: Instance, purpose: Purpose) -> Iterator[Callable[[], Plan]]:
         values = Values(instance)
-        patterns = self._patterns(instance, values)
+        patterns = self._patterns(instance, values, purpose)
         lineage = cache(partial(_lineage, patterns, instance, values, purpose))
 
         def on_lineage(sharing: Sharing, most: int | None) -> Callable[[], Plan]:

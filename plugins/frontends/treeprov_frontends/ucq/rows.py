@@ -39,7 +39,8 @@ class Pairing:
         groups, examples = grouped(np.concatenate([left, right]))
         self._left, self._right = groups[: len(left)], groups[len(left) :]
         self._counts = np.bincount(self._right, minlength=len(examples))
-        self.size = int(self._counts[self._left].sum())
+        sizes = self._counts * np.bincount(self._left, minlength=len(examples))
+        self.size, self.largest_group = int(sizes.sum()), int(sizes.max(initial=0))
 
     def pairs(self) -> tuple[Ints, Ints]:
         """The left row and the right row of each pair."""

@@ -99,7 +99,7 @@ def _with_answer_atoms(
         cells = cells[rows][:, [variables.index(each) for each in head]]
         scan = Scan(_ANSWERS, tuple(map(pattern.head.index, head)), distinct, cells)
         extended.append(pattern._replace(atoms=(*pattern.atoms, Selected(head, (scan,)))))
-    return extended, answers
+    return extended, AnswerVariable("answer", answers)
 
 
 def _candidates(pattern: Pattern, instance: Instance, values: Values) -> Found:
@@ -130,7 +130,8 @@ def _merged_tables(scans: list[tuple[int, int, Scan]]) -> Iterator[Table]:
     for each in scans:
         sources.setdefault(each[2].source, []).append(each)
     for source, same in sources.items():
-        items = np.unique(np.concatenate([scan.items for _, _, scan in same]))
+        every = np.concatenate([scan.items for _, _, scan in same])
+        items = every[grouped(every[:, None])[1]]
         fits = np.zeros((len(items), len(same)), dtype=np.int8)
         cells = np.zeros(
             (len(items), 1 + max(max(s.columns, default=0) for _, _, s in same)), np.int32

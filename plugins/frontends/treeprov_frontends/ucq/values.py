@@ -90,7 +90,17 @@ class Values:
             )
         return np.broadcast_to(passed, size)
 
-    def ranks(self, *columns: Ints) -> tuple[Ints, Ints]:
+    def ranks(self, relation: str, left: Ints, right: Ints) -> tuple[Ints, Ints] | None:
+        """Whole numbers from 0 that compare as the cells do, unless numbers and texts are mixed."""
+        if relation == "!=":
+            return left, right
+        texts, numbers = self._rankings(left, right)
+        numeric = [numbers[side] != NULL for side in (left, right)]
+        if all(side.all() for side in numeric):
+            return numbers[left], numbers[right]
+        return None if all(side.any() for side in numeric) else (texts[left], texts[right])
+
+    def _rankings(self, *columns: Ints) -> tuple[Ints, Ints]:
         """The ranks of the values in these columns as texts, and as numbers or else `NULL`."""
         present = self._present(*columns)
         texts = [self.text(value) or "" for value in present.tolist()]
@@ -111,7 +121,7 @@ class Values:
         return agree
 
     def _ordered(self, relation: str, left: Ints, right: Ints) -> Bools:
-        texts, numbers = self.ranks(left, right)
+        texts, numbers = self._rankings(left, right)
         numeric = (numbers[left] != NULL) & (numbers[right] != NULL)
         holds = ORDERS[relation]
         return np.where(
