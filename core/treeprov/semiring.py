@@ -135,11 +135,15 @@ class Semiring(ABC, Generic[T]):
     def check_size(self, terms: float) -> None:
         """Raise `LimitError` if that is more than `max_terms`."""
         if self.max_terms is not None and terms > self.max_terms:
-            raise LimitError(
-                f"the provenance in {self.name} grows past {self.max_terms:,} terms. List the best "
-                "witnesses with `treeprov best -k N`, save the circuit with `treeprov compile`, or "
-                "choose a semiring of numbers, such as counting or tropical."
-            )
+            raise self.too_large(f"grows past {self.max_terms:,} terms")
+
+    def too_large(self, how: str) -> LimitError:
+        """The refusal of a value, with the alternatives."""
+        return LimitError(
+            f"the provenance in {self.name} {how}. List the best witnesses with `treeprov best -k "
+            "N`, save the circuit with `treeprov compile`, or choose a semiring of numbers, such "
+            "as counting or tropical."
+        )
 
     def __repr__(self) -> str:
         return f"<Semiring {getattr(self, 'name', type(self).__name__)}>"

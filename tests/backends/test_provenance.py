@@ -243,6 +243,17 @@ def test_too_many_terms_are_refused(semiring):
         tp.provenance('reach(edge, "0", "899")', grid, semiring=semiring, over="worlds")
 
 
+@pytest.mark.parametrize("query", [REACH, 'find x: reach(edge, "s", x)'])
+def test_the_limit_counts_minimal_witnesses_only(query):
+    graph = nx.relabel_nodes(nx.grid_2d_graph(4, 4), {(0, 0): "s", (3, 3): "t"})
+    paths = len(list(nx.all_simple_paths(graph, "s", "t")))
+    result = tp.provenance(query, graph, semiring=PosBool(max_terms=paths))
+    (value,) = [a.value for a in result.answers or () if a.tuple == ("t",)] or [result.value]
+    assert len(value) == paths
+    with pytest.raises(tp.LimitError):
+        tp.provenance(query, graph, semiring=PosBool(max_terms=paths - 1))
+
+
 def test_a_mesh_that_no_witness_enters_does_not_reach_the_limit():
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 3))
     nx.add_path(graph, ["s", 0, "t"])

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from functools import reduce
 from itertools import chain, compress
 from operator import and_
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from treeprov import Property
 from treeprov.monitor import checkpoint
 from treeprov_semirings.symbols import Expression, Symbolic, Variable, latex_name
 
+T = TypeVar("T")
 Witness = frozenset[Variable]
 
 _FEW = 40
@@ -31,6 +33,12 @@ class Formula(Expression):
     """
 
     sets: frozenset[Witness]
+    _scope: frozenset[Variable] = attrs.field(eq=False)
+    """The variables, and perhaps more. Nothing is absorbed between disjoint scopes."""
+
+    @_scope.default
+    def _all_variables(self) -> frozenset[Variable]:
+        return frozenset(chain.from_iterable(self.sets))
 
     def products(self) -> Iterable[tuple[Witness, int]]:
         return ((witness, 1) for witness in self.sets)
@@ -65,20 +73,32 @@ class PosBool(Symbolic[Formula]):
     def add(self, a: Formula, b: Formula) -> Formula:
         if not a or not b:
             return a or b
-        kept = a.sets - _absorbed(a.sets, b.sets)
-        total = Formula(kept | b.sets - _absorbed(b.sets, kept))
+        if self.one in (a, b):
+            return self.one
+        left, right = a.sets, b.sets
+        if not a._scope.isdisjoint(b._scope):
+            left -= _absorbed(left, right)
+            right -= _absorbed(right, left)
+        total = Formula(_union(left, right), _union(a._scope, b._scope))
         self.check_size(len(total))
         return total
 
     def mul(self, a: Formula, b: Formula) -> Formula:
+        if not a or not b:
+            return self.zero
         if self.one in (a, b):
             return b if a == self.one else a
-        if frozenset().union(*a.sets).isdisjoint(chain.from_iterable(b.sets)):
+        if a._scope.isdisjoint(b._scope):
             self.check_size(len(a) * len(b))
-            return Formula(frozenset(left | right for left in a.sets for right in b.sets))
+            products = frozenset(left | right for left in a.sets for right in b.sets)
+            return Formula(products, _union(a._scope, b._scope))
         shorter, longer = sorted((a.sets, b.sets), key=len)
         rows = (frozenset(left | right for right in longer) for left in shorter)
         return self.sum(Formula(row - _absorbed(row, row)) for row in rows)
+
+
+def _union(a: frozenset[T], b: frozenset[T]) -> frozenset[T]:
+    return a | b if len(a) > len(b) else b | a  # copying a set is faster than adding it
 
 
 def _absorbed(witnesses: Collection[Witness], others: Collection[Witness]) -> set[Witness]:

@@ -9,56 +9,58 @@ import numpy as np
 
 from treeprov import Circuit, Job, LimitError, Property, Semiring
 from treeprov.arrays import Bools
-from treeprov.circuits import NUMBERS, Arithmetic, Evaluation
+from treeprov.circuits import NUMBERS, Arithmetic, Evaluation, answer_values
 from treeprov.monitor import checkpoint
 from treeprov.query import Purpose
-from treeprov.specialise import Annotations, value_in
+from treeprov.specialise import Annotations
+from treeprov_backends.provenance.minimal import minimal_runs
 
-_GATES_WORTH_A_FORECAST = 500
-# How many times the states of the circuit at hand a d-DNNF may take, if it only serves to count.
-_GROWTH_FOR_COUNTING = 8
 _MOST_COUNTED = 1e100
 # Finding the facts that a query ignores takes big integers with a bit for each fact, at each gate.
 _MOST_BITS_TO_FIND_IGNORED = 2e9
 _BITS_OF_AN_INTEGER = 1000
 
 
-def expression(
+def circuit_of_terms(
     job: Job, purpose: Purpose, semiring: Semiring[Any], annotations: Annotations, renamed: bool
-) -> Any:
-    """The value of a Boolean job in a symbolic semiring.
+) -> Circuit:
+    """The best circuit for a sum over worlds in a symbolic semiring.
 
-    Facts that were `renamed` by annotations may share a variable, and so worlds a term.
+    It raises `LimitError` if counting shows that there will be too many terms. Facts that were
+    `renamed` by annotations may share a variable, and then counting shows nothing.
     """
-    circuit = job.circuit(purpose)
-    if purpose is Purpose.MATCHES or semiring.max_terms is None:
-        return value_in(semiring, circuit, annotations)
     absorbs = semiring.has(Property.ABSORPTIVE)
-    if not renamed and circuit.gates > _GATES_WORTH_A_FORECAST and (ddnnf := _ddnnf(job, circuit)):
-        semiring.check_size(_least_terms(ddnnf, annotations, absorbs))
     try:
-        return value_in(semiring, circuit, annotations)
+        circuit = job.circuit(Purpose.WORLDS if job.query else purpose)
     except LimitError:
         checkpoint()
-        ignored = _ignored(job, circuit) if absorbs else None
-        if ignored is None or not ignored.any():
+        if purpose is Purpose.WORLDS:
             raise
-    # The terms of these facts are absorbed in the end, but passed the limit on the way.
-    codes = np.where(ignored, len(annotations.values), annotations.codes)
-    return value_in(semiring, circuit, Annotations(codes, [*annotations.values, semiring.zero]))
+        circuit = job.circuit(purpose)
+    deterministic = circuit.purpose is Purpose.WORLDS
+    countable = deterministic and not renamed and semiring.max_terms is not None
+    if countable:
+        semiring.check_size(_most_runs(circuit, annotations, smallest_only=absorbs))
+    if not absorbs:
+        return circuit
+    instance = job.instance
+    independent = instance.blocks is None and instance.conditions is None
+    regular = deterministic and independent and is_monotone(job)
+    minimal = minimal_runs(circuit, _ignored(circuit) if regular else np.zeros(0, dtype=bool))
+    if countable and regular:
+        if minimal is None:
+            raise semiring.too_large(
+                f"has too many partial witnesses to list (the limit is {semiring.max_terms:,} terms)"
+            )
+        semiring.check_size(_most_runs(minimal, annotations, smallest_only=False))
+    return minimal or circuit
 
 
-def _ddnnf(job: Job, circuit: Circuit) -> Circuit | None:
-    if job.has_circuit(Purpose.WORLDS):
-        return job.circuit(Purpose.WORLDS)
+def is_monotone(job: Job) -> bool:
+    """Whether more facts are known never to take an answer away."""
     if job.query is None:
-        return None
-    settings = job.settings._replace(max_states=_GROWTH_FOR_COUNTING * max(circuit.states, 100))
-    try:
-        return Job(job.query, job.instance, job.evidence, settings).circuit(Purpose.WORLDS)
-    except LimitError:
-        checkpoint()
-        return None
+        return bool(job.circuit(Purpose.WITNESSES).stats.get("monotone"))
+    return job.whole_query(Purpose.WORLDS).monotone
 
 
 def _smaller(a: complex, b: complex) -> complex:
@@ -72,24 +74,23 @@ def _joined(a: complex, b: complex) -> complex:
 
 
 _SMALLEST = Arithmetic(complex(math.inf, 0), 1j, _smaller, _joined, np.complex128)
-"""The size of the smallest worlds as the real part, and their number as the imaginary one."""
+"""The size of the smallest runs as the real part, and their number as the imaginary one."""
 
 
-def _least_terms(ddnnf: Circuit, annotations: Annotations, absorbs: bool) -> float:
-    """Each world is a term of its own; under absorption, each of the smallest is."""
-    sizes = Annotations(np.minimum(annotations.codes, 0), [complex(absorbs, 1)])
-    return float(ddnnf.evaluate(_SMALLEST, sizes.weights(_SMALLEST, ddnnf)).imag)
+def _most_runs(circuit: Circuit, annotations: Annotations, smallest_only: bool) -> float:
+    """The most runs that one answer has, or the most with its least number of variables."""
+    sizes = Annotations(np.minimum(annotations.codes, 0), [complex(smallest_only, 1)])
+    weights = sizes.weights(_SMALLEST, circuit)
+    if not circuit.variables.answers:
+        return float(circuit.evaluate(_SMALLEST, weights).imag)
+    return max((runs.imag for _, runs in answer_values(circuit, _SMALLEST, weights)), default=0.0)
 
 
-def _ignored(job: Job, circuit: Circuit) -> Bools | None:
-    """The facts in no minimal witness: as many worlds satisfy the query with one as without."""
-    instance = job.instance
-    dependent = instance.blocks is not None or instance.conditions is not None
-    if dependent or job.query is None or not job.whole_query(Purpose.WORLDS).monotone:
-        return None
-    costly = circuit.gates * (len(instance) + _BITS_OF_AN_INTEGER) > _MOST_BITS_TO_FIND_IGNORED
-    if costly or (ddnnf := _ddnnf(job, circuit)) is None:
-        return None
+def _ignored(ddnnf: Circuit) -> Bools:
+    """Facts in no minimal witness: as many worlds satisfy a monotone query with one as without."""
+    facts = ddnnf.variables.first_event
+    if ddnnf.gates * (facts + _BITS_OF_AN_INTEGER) > _MOST_BITS_TO_FIND_IGNORED:
+        return np.zeros(facts, dtype=bool)
     worlds = Evaluation(ddnnf, NUMBERS, NUMBERS.full((len(ddnnf.variables), 2), 1)).gradient
-    ignored: Bools = instance.uncertain & (worlds[:, 0] == worlds[:, 1])[: len(instance)]
+    ignored: Bools = worlds[:facts, 0] == worlds[:facts, 1]
     return ignored

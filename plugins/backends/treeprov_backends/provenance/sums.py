@@ -9,14 +9,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from treeprov import InputError, Property, Semiring, TreeprovWarning, registry
-from treeprov.job import Job
+from treeprov import (
+    Answer,
+    Circuit,
+    InputError,
+    Job,
+    Property,
+    Result,
+    Semiring,
+    TreeprovWarning,
+    registry,
+)
 from treeprov.monitor import checkpoint, phase
 from treeprov.query import Purpose
-from treeprov.results import Answer, Result
 from treeprov.specialise import answers_in, value_in
 from treeprov_backends.provenance.annotating import Annotator, conditioned
-from treeprov_backends.provenance.expressions import expression
+from treeprov_backends.provenance.expressions import circuit_of_terms, is_monotone
 
 
 @attrs.define(slots=False, eq=False, repr=False)
@@ -47,7 +55,7 @@ def provenance(
         _warn_of_dependencies(job)
     else:
         purpose = Purpose.WITNESSES if ring.has(Property.IDEMPOTENT_ADD) else Purpose.WORLDS
-        if ring.has(Property.ABSORPTIVE) and job.query is not None and _is_monotone(job):
+        if ring.has(Property.ABSORPTIVE) and job.query is not None and is_monotone(job):
             job = _with_every_fact_optional(job)
     with phase("annotate"):
         annotator = Annotator(ring, job.instance, annotation, default_annotation)
@@ -55,17 +63,21 @@ def provenance(
 
     result = SemiringResult(details={"over": over}, columns=job.columns(), semiring=ring)
 
-    def value(boolean: Job) -> Any:
-        if ring.symbolic:
-            return expression(boolean, purpose, ring, annotations, renamed=annotation is not None)
-        return value_in(ring, boolean.circuit_for_one_pass(purpose), annotations)
+    def circuit(asked: Job) -> Circuit:
+        if over == "matches" or not ring.symbolic:
+            return asked.circuit(purpose)
+        return circuit_of_terms(asked, purpose, ring, annotations, renamed=annotation is not None)
+
+    def value(asked: Job) -> Any:
+        once = circuit(asked) if ring.symbolic else asked.circuit_for_one_pass(purpose)
+        return value_in(ring, once, annotations)
 
     if not job.has_answers:
         result.value = value(job)
         return result
     pairs: list[tuple[Answer, Any]] = []
     if (parts := job.parts(purpose)) is None:
-        pairs = answers_in(ring, job.circuit(purpose), annotations)
+        pairs = answers_in(ring, circuit(job), annotations)
     for answer, part in parts or ():
         pairs.append((answer, value(part)))
         checkpoint()
@@ -95,7 +107,7 @@ def _default_sum(job: Job, semiring: Semiring[Any]) -> str:
     else:
         reason = job.query.why_no_matches
     alternative = "Give --over worlds for the sum over all the satisfying worlds"
-    if not _is_monotone(job):
+    if not is_monotone(job):
         raise InputError(
             f"there is no default provenance here: {reason}, and the query is not known to be "
             f"monotone, so minimal witnesses do not describe it. {alternative}."
@@ -106,12 +118,6 @@ def _default_sum(job: Job, semiring: Semiring[Any]) -> str:
         f"{alternative}, or choose a semiring such as posbool or tropical.",
     )
     return "worlds"
-
-
-def _is_monotone(job: Job) -> bool:
-    if job.query is None:
-        return bool(job.circuit(Purpose.WITNESSES).stats.get("monotone"))
-    return job.query.monotone and (job.evidence is None or job.evidence.monotone)
 
 
 def _warn_of_dependencies(job: Job) -> None:
