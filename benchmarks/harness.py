@@ -88,6 +88,8 @@ class Bench:
 
     def __init__(self, folder, quick):
         self.folder, self.quick = Path(folder), quick
+        # An installed package has its bytecode, whatever this shell says about writing it.
+        self._variables = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
 
     def scaled(self, size):
         """The size, or a fiftieth of it in a quick run."""
@@ -120,7 +122,7 @@ class Bench:
         launched = time.time()
         with errors.open("w") as log:
             streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": log}
-            worker = subprocess.Popen(command, cwd=ROOT, start_new_session=True, **streams)
+            worker = subprocess.Popen(command, cwd=ROOT, env=self._variables, start_new_session=True, **streams)
         try:
             worker.communicate(pickle.dumps((prepare, limit, MEMORY_CAP, launched)))
         finally:

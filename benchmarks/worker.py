@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 # A first run shorter than so many seconds is repeated so many times.
-REPEATS = ((0.3, 9), (2.0, 3), (8.0, 1))
+REPEATS = ((0.5, 9), (2.0, 3), (8.0, 1))
 
 
 class _CompilerWatch(logging.Handler):

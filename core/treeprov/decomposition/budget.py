@@ -12,7 +12,8 @@ _SECONDS_COMPILED, _SECONDS_UNCOMPILED = 1e-8, 1e-6
 _SECONDS_TO_LOAD_NUMBA = 0.5
 _ARCS_OF_A_SMALL_GRAPH = 1500
 
-_SHARE_OF_THE_RUN = 0.25
+# A sweep that beat min-degree points to a grid, on which annealing seldom does better.
+_SHARE_OF_THE_RUN, _SHARE_OF_A_SWEEP = 0.25, 0.02
 _LONGEST_SEARCH, _LONGEST_WIDTH_SEARCH, _LONGEST_UNCOMPILED_SEARCH = 20.0, 5.0, 0.025
 _DOUBTFUL_RUN, _HOPELESS_WIDTH = 1e6, 40
 
@@ -66,7 +67,8 @@ class Budget:
             return 0.0
         if run > _DOUBTFUL_RUN:
             return _SECONDS_TO_LOAD_NUMBA
-        return min(_SHARE_OF_THE_RUN * run, _LONGEST_SEARCH)
+        share = _SHARE_OF_THE_RUN if self.best.novelty is None else _SHARE_OF_A_SWEEP
+        return min(share * run, _LONGEST_SEARCH)
 
 
 def _seconds(candidate: Candidate, cost: CostModel) -> float:

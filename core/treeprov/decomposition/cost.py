@@ -42,7 +42,7 @@ class CostModel:
         return cls(tuple(float(min(base, 1e4)) ** size for size in _SIZES), seconds)
 
     @classmethod
-    def partitions(cls, seconds: float = 1e-8) -> CostModel:
+    def partitions(cls, seconds: float = 3e-7) -> CostModel:
         """For an automaton that remembers which live vertices are connected.
 
         Planar graphs allow the Catalan number of partitions, and dense ones the Bell number.
