@@ -16,7 +16,7 @@ from treeprov.automata.gates import GateKeeper
 from treeprov.automata.packed import Filtered
 from treeprov.automata.transduced import Transduced
 from treeprov.circuits import Circuit, StreamedCircuit
-from treeprov.circuits.builder import TooLargeToKeep, build_blocks
+from treeprov.circuits.builder import Builder, TooLargeToKeep
 from treeprov.circuits.transitions import Stepper
 from treeprov.decomposition import CostModel, Graph, TreeDecomposition, decompose, extend, read_td
 from treeprov.encoding import ELEMENT, Operation, Read, Term
@@ -145,10 +145,10 @@ def compile_plan(
     if plan.doubles and least > stepper.limit:
         raise stepper.refusal(f"one tree node needs at least {least:.2g} states")
     stats: dict[str, Any] = {"width": width, "route": plan.route}
-    budget = _TRANSITIONS_WORTH_KEEPING if once else float("inf")
+    builder = Builder(term, stepper, _TRANSITIONS_WORTH_KEEPING if once else float("inf"))
     with phase("build"):
         try:
-            circuit = Circuit(*build_blocks(term, stepper, budget), variables, purpose)
+            circuit = Circuit(*builder.build(), variables, purpose)
         except TooLargeToKeep:
-            return StreamedCircuit(term, stepper, variables, stats)
+            return StreamedCircuit(builder, variables, stats)
     return attrs.evolve(circuit, stats={**stats, "blocks": len(circuit.blocks)})

@@ -87,13 +87,14 @@ COUNTED = {
     "spanning_trees": "find F subset edge: spanning_tree(F)",
     "dominating_sets": "find X: dominating_set(edge, X)",
     "matchings": "find F subset edge: matching(F)",
-    "proper_3_colourings": "find X, Y: coloured(edge, X, Y, Y) and forall x: not (x in X and x in Y)",
+    "perfect_matchings": "find F subset edge: perfect_matching(F)",
+    "proper_3_colourings": "find X, Y: coloured(edge, X, Y, Y) and forall x: x in X -> not x in Y",
 }
 
 
 def test_counts_on_grids(shared_data):
     for row in table(shared_data / "reference" / "grid_counts.tsv"):
-        if 2 <= (n := int(row["n"])) <= 8:
+        if (n := int(row["n"])) <= 8:
             query = COUNTED[row["quantity"]].format(last=n - 1)
             assert tp.count(query, grid(n, n)).value == int(row["value"]), row
 

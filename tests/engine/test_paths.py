@@ -35,10 +35,10 @@ def test_packed_partitions_agree_with_plain_ones(seed, query):
 
 
 def test_a_circuit_too_large_to_keep_is_streamed(monkeypatch):
-    network = tp.load(nx.random_regular_graph(3, 20, seed=1), p="2/3")
+    network = tp.load(nx.random_regular_graph(4, 12, seed=1), p="2/3")
     kept = tp.probability("connected(edge)", network, exact=True)
     count = tp.count("connected(edge)", network, by_size=True)
-    monkeypatch.setattr(compiler, "_TRANSITIONS_WORTH_KEEPING", 10)
+    monkeypatch.setattr(compiler, "_TRANSITIONS_WORTH_KEEPING", kept.stats["gates"] // 3)
     streamed = tp.probability("connected(edge)", network)
     assert "blocks" in kept.stats and "blocks" not in streamed.stats
     assert streamed.value == pytest.approx(kept.value, rel=1e-12)

@@ -10,6 +10,7 @@ from treeprov.kernels import kernel
 from treeprov.monitor import reserve
 
 _WORK_PER_STATE = 0.4
+_BATCH, _SLOTS_IN_CACHE = 256, 1 << 16
 
 
 class StateIndex:
@@ -64,7 +65,7 @@ class StateIndex:
         return self._checksum if self._numbers is None else hash(frozenset(self._numbers))
 
     def _allocate(self, capacity: int) -> None:
-        slots = 1 << (2 * capacity).bit_length()
+        slots = 1 << (3 * capacity // 2).bit_length()
         reserve(4 * slots + 8 * self._words * capacity)
         self._slots = np.zeros(slots, dtype=np.int32)
         self._stored = np.empty((capacity, self._words), dtype=np.int64)
@@ -77,31 +78,38 @@ def _insert(
 ) -> tuple[int, int]:
     """Open addressing; a slot holds a state's number plus one. Only ever runs compiled."""
     words, mask = states.shape[0], len(slots) - 1
-    for column in range(states.shape[1]):
-        if states[0, column] == REJECT:
-            numbers[column] = REJECT
-            continue
-        mixed = 0
+    hashes = np.empty(_BATCH, np.int64)
+    for start in range(0, states.shape[1], _BATCH):
+        size = min(_BATCH, states.shape[1] - start)
+        hashes[:] = 0
         for word in range(words):
-            mixed = (mixed + states[word, column] + 1) * 0x2545F4914F6CDD1D
-            mixed ^= mixed >> 32 & 0xFFFFFFFF
-        mixed *= 0x5851F42D4C957F2D
-        slot = mixed >> 32 & mask
-        while True:
-            number = slots[slot] - 1
-            if number < 0:
+            for i in range(size):
+                mixed = (hashes[i] + states[word, start + i] + 1) * 0x2545F4914F6CDD1D
+                hashes[i] = (mixed ^ mixed >> 32 & 0xFFFFFFFF) * 0x5851F42D4C957F2D
+        if len(slots) > _SLOTS_IN_CACHE:
+            # Loads that wait for no branch overlap, and bring in what the probes will need.
+            for i in range(size):
+                numbers[start + i] = slots[hashes[i] >> 32 & mask]
+            for i in range(size):
+                numbers[start + i] = stored[max(numbers[start + i] - 1, 0), 0]
+        for i in range(size):
+            column, slot = start + i, hashes[i] >> 32 & mask
+            number = REJECT
+            while states[0, column] != REJECT:
+                number = slots[slot] - 1
+                if number < 0:
+                    for word in range(words):
+                        stored[count, word] = states[word, column]
+                    number, count, checksum = count, count + 1, checksum + hashes[i]
+                    slots[slot] = count
+                    break
+                difference = 0
                 for word in range(words):
-                    stored[count, word] = states[word, column]
-                number, count, checksum = count, count + 1, checksum + mixed
-                slots[slot] = count
-                break
-            difference = 0
-            for word in range(words):
-                difference |= stored[number, word] ^ states[word, column]
-            if difference == 0:
-                break
-            slot = (slot + 1) & mask
-        numbers[column] = number
+                    difference |= stored[number, word] ^ states[word, column]
+                if difference == 0:
+                    break
+                slot = (slot + 1) & mask
+            numbers[column] = number
     return count, checksum
 
 

@@ -131,8 +131,8 @@ class PackedAutomaton(ABC):
 
     States are the columns of an int64 array with `words` rows. A state whose first word is
     `ACCEPT` or `REJECT` means that, and has zeros below. `step` and `join` may overwrite their
-    first argument. Beside the new states they return the column that each came from, or None if
-    every column gave exactly one. `native` says that the bulk of the work is not done in Python.
+    first argument, and no other. Beside the new states they return the column that each came from,
+    or None if every column gave exactly one. `native` says that most work is not done in Python.
     """
 
     words: int = 1

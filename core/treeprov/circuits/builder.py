@@ -21,59 +21,60 @@ _NODES_BETWEEN_CHECKPOINTS = 1 << 14
 
 
 class TooLargeToKeep(Exception):
-    """The blocks have outgrown the budget that the caller set."""
+    """The blocks have outgrown the budget that the caller set. Those made so far are kept."""
 
 
-class _Layer:
-    """A set of states, with the blocks and the layer that each step has led to from it."""
+class Layer:
+    """A set of states, with the blocks and the layer that each step has led to from it.
+
+    The key of a leaf is its label with `Builder.nowhere`, and of a join, with its first child.
+    """
 
     __slots__ = ("after", "states")
 
     def __init__(self, states: Ints) -> None:
         self.states = states
-        self.after: dict[int | tuple[int, _Layer], tuple[array[int], _Layer]] = {}
+        self.after: dict[int | tuple[int, Layer], tuple[array[int], Layer]] = {}
 
 
-def build_blocks(
-    term: Term, stepper: Stepper, budget: float = float("inf")
-) -> tuple[Blocks, Ints, Ints]:
-    """The blocks, each node's block, and each node's variable or −1. The last has one state.
+class Builder:
+    """Makes the blocks of a term, with at most `budget` transitions in all."""
 
-    Raises `TooLargeToKeep` once there are more than `budget` transitions in the blocks.
-    """
-    builder = _Builder(term, stepper, budget)
-    nodes = array("i")
-    top = builder.nowhere
-    waiting: list[_Layer] = []
-    for start in range(0, len(term), _NODES_BETWEEN_CHECKPOINTS):
-        for label in term.labels[start : start + _NODES_BETWEEN_CHECKPOINTS].tolist():
-            known = top.after.get(label)
-            if known is None:
-                builder.progress = len(nodes) / len(term)
-                known = builder.follow(label, top, waiting)
-            blocks, top = known
-            nodes += blocks
-        checkpoint(start / len(term))
-    nodes.append(builder.finish(top))
-
-    blocks_made, node_blocks = Blocks.of(builder.blocks), np.array(nodes, dtype=np.int32)
-    node_variables = np.full(len(nodes), -1, dtype=np.int32)
-    node_variables[blocks_made.shapes[node_blocks] == Shape.READ] = term.variables
-    return blocks_made, node_blocks, node_variables
-
-
-class _Builder:
-    def __init__(self, term: Term, stepper: Stepper, budget: float) -> None:
+    def __init__(self, term: Term, stepper: Stepper, budget: float = float("inf")) -> None:
+        self.term, self.stepper, self._budget = term, stepper, budget
         self.blocks: list[Block] = []
-        self.progress = 0.0
-        self.nowhere = _Layer(np.zeros((0, 0), dtype=np.int64))
-        self._steps, self._stepper, self._budget = term.steps, stepper, budget
-        self._layers: dict[tuple[int, int], _Layer] = {}
+        self.nowhere = Layer(np.zeros((0, 0), dtype=np.int64))
+        self._progress = 0.0
+        self._layers: dict[tuple[int, int], Layer] = {}
 
-    def follow(self, label: int, top: _Layer, waiting: list[_Layer]) -> tuple[array[int], _Layer]:
+    def build(self) -> tuple[Blocks, Ints, Ints]:
+        """The blocks, each node's block, and each node's variable or −1. The last has one state."""
+        term, nodes, top = self.term, array("i"), self.nowhere
+        waiting: list[Layer] = []
+        for start in range(0, len(term), _NODES_BETWEEN_CHECKPOINTS):
+            for label in term.labels[start : start + _NODES_BETWEEN_CHECKPOINTS].tolist():
+                known = top.after.get(label)
+                if known is None:
+                    self._progress = len(nodes) / len(term)
+                    known = self._follow(label, top, waiting)
+                blocks, top = known
+                nodes += blocks
+            checkpoint(start / len(term))
+        nodes.append(self._finish(top))
+        # Layers refer to each other in cycles, which would keep their states until a collection.
+        for layer in (self.nowhere, *self._layers.values()):
+            layer.after.clear()
+        self._layers.clear()
+
+        made, node_blocks = Blocks.of(self.blocks), np.array(nodes, dtype=np.int32)
+        node_variables = np.full(len(nodes), -1, dtype=np.int32)
+        node_variables[made.shapes[node_blocks] == Shape.READ] = term.variables
+        return made, node_blocks, node_variables
+
+    def _follow(self, label: int, top: Layer, waiting: list[Layer]) -> tuple[array[int], Layer]:
         """The blocks and the layer of a node; a leaf and a join also move the stack."""
-        step = self._steps[label]
-        key: int | tuple[int, _Layer] = label
+        step = self.term.steps[label]
+        key: int | tuple[int, Layer] = label
         if step.children == 0:
             waiting.append(top)
             key, children, top = (label, self.nowhere), [], self.nowhere
@@ -83,18 +84,18 @@ class _Builder:
         else:
             children = [top.states]
         if key not in top.after:
-            checkpoint(self.progress)
+            checkpoint(self._progress)
             top.after[key] = self._build(step, children)
         return top.after[key]
 
-    def finish(self, root: _Layer) -> int:
+    def _finish(self, root: Layer) -> int:
         """The block that sums the accepting states."""
-        accepting = np.flatnonzero(self._stepper.automaton.accepts(root.states))
+        accepting = np.flatnonzero(self.stepper.automaton.accepts(root.states))
         zeros = np.zeros_like(accepting)
         return self._keep(Block(Shape.STEP, 1, accepting, zeros, zeros))
 
-    def _build(self, step: Step, children: list[Ints]) -> tuple[array[int], _Layer]:
-        index, stream = self._stepper.transitions(step, *children)
+    def _build(self, step: Step, children: list[Ints]) -> tuple[array[int], Layer]:
+        index, stream = self.stepper.transitions(step, *children)
         pieces: list[Piece] = []
         for piece in stream:
             pieces.append(piece)
@@ -116,16 +117,16 @@ class _Builder:
         numbers.append(self._keep(Block(shape, layer.states.shape[1], left, right, target)))
         return numbers, layer
 
-    def _layer(self, index: StateIndex, target: Ints) -> tuple[_Layer, Ints]:
+    def _layer(self, index: StateIndex, target: Ints) -> tuple[Layer, Ints]:
         """The one layer with these states, and the targets in its numbering."""
         count = len(index)
         known = self._layers.get((count, index.fingerprint()))
         if known is None:
-            layer = self._layers[count, index.fingerprint()] = _Layer(index.states())
+            layer = self._layers[count, index.fingerprint()] = Layer(index.states())
             return layer, target
         numbers = index.add(known.states)
         if len(index) > count:  # the fingerprints agreed by accident
-            return _Layer(index.states()[:, :count].copy()), target
+            return Layer(index.states()[:, :count].copy()), target
         places = np.empty(count, dtype=np.int32)
         places[numbers] = np.arange(count)
         return known, places[target]

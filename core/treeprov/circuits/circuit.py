@@ -15,7 +15,7 @@ from treeprov.automata import PackedAutomaton
 from treeprov.circuits import chances
 from treeprov.circuits.arithmetic import Arithmetic
 from treeprov.circuits.blocks import Blocks, Shape
-from treeprov.circuits.builder import build_blocks
+from treeprov.circuits.builder import Builder
 from treeprov.circuits.evaluation import Evaluation, Layout
 from treeprov.circuits.objects import evaluate_objects
 from treeprov.circuits.transitions import Stepper
@@ -59,7 +59,7 @@ class Circuit:
     ) -> Circuit:
         """The circuit of an automaton on a term, in time linear in the term."""
         stepper = Stepper(automaton, max_states, max(term.largest_bag() - 1, 0))
-        return cls(*build_blocks(term, stepper), variables, purpose)
+        return cls(*Builder(term, stepper).build(), variables, purpose)
 
     def __repr__(self) -> str:
         return f"<Circuit: {len(self.variables.instance):,} facts, {self.gates:,} gates>"

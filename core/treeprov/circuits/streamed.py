@@ -2,58 +2,81 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from treeprov.arrays import Array, Ints
+from treeprov.arrays import Array
 from treeprov.circuits.arithmetic import Arithmetic, accumulate
-from treeprov.circuits.transitions import Stepper
-from treeprov.encoding import Term
-from treeprov.monitor import checkpoint
+from treeprov.circuits.builder import Builder, Layer
+from treeprov.circuits.transitions import Piece
+from treeprov.monitor import checkpoint, phase
 from treeprov.variables import Variables
 
 
 class StreamedCircuit:
-    """Offers `Circuit.evaluate` in the memory of a few nodes, and repeats all the work each time.
+    """Offers `Circuit.evaluate` from the blocks that a builder has kept, and makes the others anew.
 
     `states` and `gates` are known after an evaluation.
     """
 
-    def __init__(
-        self, term: Term, stepper: Stepper, variables: Variables, stats: Mapping[str, Any]
-    ) -> None:
-        self._term, self._stepper = term, stepper
-        self.variables, self.stats = variables, stats
+    def __init__(self, builder: Builder, variables: Variables, stats: Mapping[str, Any]) -> None:
+        self._builder, self.variables, self.stats = builder, variables, stats
         self.states = self.gates = 0
 
     def evaluate(self, arithmetic: Arithmetic, weights: Array) -> Any:
         """The output, where variable v with value k weighs `weights[v, k]`."""
-        term, one = self._term, arithmetic.full(1, arithmetic.one)
-        variables = iter(term.variables.tolist())
-        stack: list[tuple[Ints, Array]] = []
+        term = self._builder.term
+        rows = (weights[variable] for variable in term.variables.tolist())
+        stack: list[tuple[Layer, Array]] = []
         self.gates = 0
-        for node, label in enumerate(term.labels.tolist()):
-            step = term.steps[label]
-            children = [stack.pop() for _ in range(step.children)][::-1]
-            first = children[0][1] if children else one
-            second = children[1][1] if step.children == 2 else one
-            for _ in step.channels:
-                products = [arithmetic.mul(a, b) for a in second for b in weights[next(variables)]]
-                second = np.fromiter(products, dtype=arithmetic.dtype)
-            index, pieces = self._stepper.transitions(step, *(states for states, _ in children))
-            sums = arithmetic.full(0, arithmetic.zero)
-            for left, right, target in pieces:
-                if len(sums) < len(index):
-                    sums = np.concatenate([sums, arithmetic.full(len(index), arithmetic.zero)])
-                sides = (side.astype(np.int32, copy=False) for side in (left, right))
-                arithmetic.runner(accumulate, len(target))(*sides, target, first, second, sums)
-                self.gates += len(target)
-            stack.append((index.states(), sums[: len(index)]))
-            self.states = max(self.states, len(index))
-            checkpoint(node / len(term))
-        states, sums = stack.pop()
-        accepted = sums[self._stepper.automaton.accepts(states)].tolist()
+        with phase("build"):
+            for node, label in enumerate(term.labels.tolist()):
+                children = [stack.pop() for _ in range(term.steps[label].children)][::-1]
+                stack.append(self._node(label, children, rows, arithmetic))
+                self.states = max(self.states, len(stack[-1][1]))
+                checkpoint(node / len(term))
+        root, sums = stack.pop()
+        accepted = sums[self._builder.stepper.automaton.accepts(root.states)].tolist()
         return reduce(arithmetic.add, accepted, arithmetic.zero)
+
+    def _node(
+        self,
+        label: int,
+        children: list[tuple[Layer, Array]],
+        rows: Iterator[Array],
+        arithmetic: Arithmetic,
+    ) -> tuple[Layer, Array]:
+        builder, one = self._builder, arithmetic.full(1, arithmetic.one)
+        step = builder.term.steps[label]
+        layers = [layer for layer, _ in children] or [builder.nowhere]
+        sums = children[0][1] if children else one
+        factors = [next(rows) for _ in step.channels] or [children[1][1] if children[1:] else one]
+        if known := layers[-1].after.get(label if step.children == 1 else (label, layers[0])):
+            for number, factor in zip(known[0], factors, strict=True):
+                block = builder.blocks[number]
+                sums = self._summed([block[2:]], sums, factor, arithmetic)
+            return known[1], sums
+        joint = factors[0]
+        for factor in factors[1:]:
+            joint = np.fromiter(
+                (arithmetic.mul(a, b) for a in joint for b in factor), arithmetic.dtype
+            )
+        index, pieces = builder.stepper.transitions(step, *(layer.states for layer, _ in children))
+        sums = self._summed(pieces, sums, joint, arithmetic)
+        return Layer(index.states()), sums
+
+    def _summed(
+        self, pieces: Iterable[Piece], first: Array, second: Array, arithmetic: Arithmetic
+    ) -> Array:
+        sums, states = arithmetic.full(0, arithmetic.zero), 0
+        for left, right, target in pieces:
+            states = max(states, int(target.max(initial=-1)) + 1)
+            if len(sums) < states:
+                sums = np.concatenate([sums, arithmetic.full(states, arithmetic.zero)])
+            sides = (side.astype(np.int32, copy=False) for side in (left, right, target))
+            arithmetic.runner(accumulate, len(target))(*sides, first, second, sums)
+            self.gates += len(target)
+        return sums[:states]

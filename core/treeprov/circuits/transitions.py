@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -85,11 +86,14 @@ class Stepper:
             spelled = [
                 marks | value << channel for marks in spelled for value in range(step.values)
             ]
-        count, marks_of = len(spelled), np.array(spelled)
+        count = len(spelled)
         for start in range(0, states.shape[1], _PIECE):
             piece = states[:, start : start + _PIECE].repeat(count, axis=1)
-            left, right = np.divmod(np.arange(piece.shape[1], dtype=np.int32), count)
-            piece, origins = self._run(step.operations, piece, marks_of[right])
+            left, right, marks = (
+                each[: piece.shape[1]]
+                for each in _columns(tuple(spelled), piece.shape[1].bit_length())
+            )
+            piece, origins = self._run(step.operations, piece, marks)
             if origins is not None:
                 left, right = left[origins], right[origins]
             yield left + start if start else left, right, piece
@@ -134,6 +138,13 @@ class Stepper:
             right = shifts + np.arange(done, done + len(left))
             yield left, (right if order is None else order[right])
             start, done = stop, done + len(left)
+
+
+@lru_cache(maxsize=64)
+def _columns(spelled: tuple[int, ...], bits: int) -> tuple[Ints, Ints, Ints]:
+    """The state, the value and the marks of each column, where every state has every value."""
+    left, right = np.divmod(np.arange(1 << bits, dtype=np.int32), len(spelled))
+    return left, right, np.array(spelled)[right]
 
 
 def split_values(step: Step, left: Ints, right: Ints) -> tuple[Ints, Ints]:
