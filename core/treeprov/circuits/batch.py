@@ -83,7 +83,7 @@ def _with_events_and_blocks(rows: Floats, variables: Variables) -> Floats:
         for row, block in np.argwhere(left < -_BLOCK_SLACK)[:1].tolist():
             raise InputError(
                 f"row {row}: the probabilities in {instance.block_name(block)} add up to "
-                f"{1 - left[row, block]:.9g}. Its facts exclude each other, so keep the sum within 1."
+                f"{1 - left[row, block]:.9g}. Its facts exclude each other; keep the sum within 1."
             )
         parts.append(np.maximum(left.round(15), 0))
     return rows if len(parts) == 1 else np.hstack(parts)

@@ -20,7 +20,7 @@ from treeprov.results import Result
 from treeprov.variables import AnswerVariable, Variables
 from treeprov_backends.explain.cases import cases
 from treeprov_backends.explain.costs import element_facts, fact_costs
-from treeprov_backends.explain.presence import dependent
+from treeprov_backends.explain.presence import dependent, listed
 from treeprov_backends.explain.runs import Runs
 from treeprov_backends.explain.worlds import Odds, Outcomes, Worlds
 
@@ -70,7 +70,8 @@ def _most_probable(job: Job, k: int) -> Iterator[Outcomes]:
 
 def _cheapest_worlds(job: Job, k: int, column: str) -> Iterator[Outcomes]:
     instance = job.instance
-    facts, mirrored = np.flatnonzero(~instance.sure), np.flatnonzero(dependent(instance))
+    facts = np.flatnonzero(listed(instance))
+    mirrored = facts[dependent(instance)[facts]]
     prices = fact_costs(instance, column, facts)
     if len(facts) and np.isnan(prices).all():
         raise InputError(

@@ -34,7 +34,7 @@ def plain(text: str, most: int) -> str:
 
 @contextmanager
 def canvas(path: Path, title: str, subtitle: str) -> Iterator[Axes]:
-    """Axes to draw on. No text is read as mathematics, and the user's own figures are left alone."""
+    """Axes to draw on. No text is read as mathematics, and the user's settings are left alone."""
     with matplotlib.rc_context(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         matplotlib.rcdefaults()

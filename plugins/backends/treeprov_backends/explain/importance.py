@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import math
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
@@ -23,14 +24,15 @@ from treeprov.results import Answer, Result
 from treeprov.variables import Variables
 from treeprov_backends.explain import measures
 from treeprov_backends.explain.cases import cases, evidence_circuit, evidence_name
-from treeprov_backends.explain.naming import labelled_name, variable_name
-from treeprov_backends.explain.numbers import number_fields, number_text
-from treeprov_backends.explain.presence import dependent
+from treeprov_backends.explain.naming import labelled_name, variable_names
+from treeprov_backends.explain.numbers import nearest_decimal, number_fields, number_text
+from treeprov_backends.explain.presence import dependent, listed
 from treeprov_backends.explain.slopes import Precision, decimals, resolved
 
 _DIGITS = 12
 _BITS_OF_A_FLOAT = 53
 _LARGEST_EXPONENT = 1000
+_POWERS_OF_TEN = np.array([float(f"1e{power}") for power in (*range(308), *range(-307, 0))])
 
 
 class Scores(NamedTuple):
@@ -51,52 +53,49 @@ class Ranking(Result):
     top: int | None
 
     def __repr__(self) -> str:
-        return f"<Result of {self.task}: {sum(len(s.values[: self.top]) for s in self.scores):,} scores>"
+        count = sum(len(scores.values[: self.top]) for scores in self.scores)
+        return f"<Result of {self.task}: {count:,} scores>"
 
     @cached_property
     def facts(self) -> list[dict[str, Any]]:
         """For each fact: `fact`, `value` and `log10`; `exact` and `answer` where they apply."""
-        return [entry for _, entry in self._entries()]
-
-    def encode(self, value: Any) -> Any:
-        if isinstance(value, Fraction):
-            from gmpy2 import mpq  # Python refuses to print integers of many digits
-
-            return str(mpq(value))
-        return super().encode(value)
+        return [entry for scores in self.scores for entry in self.entries(scores, self.top)]
 
     def as_json(self) -> dict[str, Any]:
-        facts = self.encode(self.facts)
+        facts = self.encode(self.facts) if self.is_exact else self.facts
         return {"task": self.task, **self.details, "facts": facts, "stats": self.stats}
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        return (self.encode(entry) for _, entry in self._entries())
+        return map(self.encode, self.facts)
 
     def lines(self) -> Iterator[str]:
-        for subject, entry in self._entries():
+        subjects = (each for scores in self.scores for each in scores.subjects[: self.top].tolist())
+        for subject, entry in zip(subjects, self.facts, strict=True):
             score = self.encode(entry["exact"]) if self.is_exact else number_text(entry)
             answer = entry["answer"] if len(self.scores) > 1 else None
             cells = answer, entry["fact"], score, labelled_name(self.instance, subject)
             yield "\t".join(cell for cell in cells if cell is not None)
 
-    def _entries(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        for answer, subjects, values in self.scores:
-            about = {} if answer is None else {"answer": str(answer)}
-            pairs = zip(subjects[: self.top].tolist(), values[: self.top].tolist(), strict=True)
-            for subject, value in pairs:
-                name = variable_name(self.instance, subject)
-                yield subject, {**about, "fact": name, **self.fields_of(value)}
+    def entries(self, scores: Scores, top: int | None) -> list[dict[str, Any]]:
+        """The first of these scores, or all, as in `facts`."""
+        answer, subjects, values = scores
+        pairs = zip(
+            variable_names(self.instance, subjects[:top]), values[:top].tolist(), strict=True
+        )
+        if values.dtype != object:  # the common case, where this costs as much as a pass
+            entries = [
+                {"fact": name, "value": value, "log10": math.log10(abs(value)) if value else None}
+                for name, value in pairs
+            ]
+        else:
+            fields = self._exact_fields if self.is_exact else number_fields
+            entries = [{"fact": name, **fields(value)} for name, value in pairs]
+        return entries if answer is None else [{"answer": str(answer), **each} for each in entries]
 
-    def fields_of(self, score: Any) -> dict[str, Any]:
-        """The fields of an entry that tell this score."""
-        if not self.is_exact:
-            return number_fields(score)
-        from gmpy2 import mpfr
-
+    def _exact_fields(self, score: Any) -> dict[str, Any]:
         exact = Fraction(int(score.numerator), int(score.denominator))
         is_count = self.details["measure"] == "banzhaf" and abs(exact) < 2**_BITS_OF_A_FLOAT
-        nearest = int(exact) if is_count else Decimal(str(mpfr(score)))
-        return {**number_fields(nearest), "exact": exact}
+        return {**number_fields(int(exact) if is_count else nearest_decimal(score)), "exact": exact}
 
 
 def rank(job: Job, measure: str, exact: bool, top: int | None) -> Ranking:
@@ -137,7 +136,8 @@ def _influences(job: Job, measure: str, subjects: Ints, exact: bool) -> Iterator
 
 
 def _posteriors(job: Job, events: Ints, exact: bool) -> Iterator[Scores]:
-    doubtful, indirect = ~job.instance.sure, dependent(job.instance)
+    doubtful = listed(job.instance)
+    indirect = doubtful & dependent(job.instance)
     if job.query is None and indirect.any():
         warnings.warn(
             "a saved circuit has no posterior for a fact with a condition or a failing end; these "
@@ -193,10 +193,11 @@ def _times_power_of_two(values: Array, exponent: int, exact: bool) -> Array:
 def _ranked(answer: Answer | None, subjects: Ints, values: Array, exact: bool) -> Scores:
     """Rounds the last digits away, so that equal scores tie and keep the order of the data."""
     if values.dtype == np.float64:
-        scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.maximum(abs(values), 1e-295))))
+        powers = np.log10(np.maximum(abs(values), 1e-295))
+        scale = _POWERS_OF_TEN[_DIGITS - 1 - np.floor(powers).astype(np.int64)]
         values = np.rint(values * scale) / scale + 0.0
-    with decimal.localcontext(DECIMALS, prec=_DIGITS):
-        if values.dtype == object and not exact:
+    elif values.dtype == object and not exact:
+        with decimal.localcontext(DECIMALS, prec=_DIGITS):
             values = +values
-        order = np.argsort(-values, kind="stable")
+    order = len(values) - 1 - np.argsort(values[::-1], kind="stable")[::-1]
     return Scores(answer, subjects[order], values[order])

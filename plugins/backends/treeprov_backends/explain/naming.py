@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from treeprov import Instance
+from treeprov.arrays import Ints
 from treeprov.instance import NULL
 
 
-def variable_name(instance: Instance, variable: int) -> str:
-    """The name of a fact, or of an event: those are numbered after the facts."""
-    if variable < len(instance):
-        return instance.fact_names[variable]
-    assert instance.conditions is not None
-    return instance.conditions.circuit.names[variable - len(instance)]
+def variable_names(instance: Instance, variables: Ints) -> list[str]:
+    """The names of facts, and of events: those are numbered after the facts."""
+    facts, first = instance.fact_names, len(instance)
+    events = () if instance.conditions is None else instance.conditions.circuit.names
+    return [facts[each] if each < first else events[each - first] for each in variables.tolist()]
 
 
 def vertex_label(instance: Instance, element: int) -> str:

@@ -26,9 +26,23 @@ _WARM = LinearSegmentedColormap.from_list(
     "warm", ["#cfd4dc", "#f6c453", "#ef7b2d", "#c4262e", "#6d0f3a"]
 )
 _MOST_LABELS, _LABELS_ON_A_LARGE_NETWORK = 60, 14
-_SMALLEST_SHARE = 1e-6
+_SMALLEST_SHARE = 1e-3
 _POINTS_OF_A_CURVE = 17
-_DIRECTIONS = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_MARGINS = np.array([48, 24])
+_DIRECTIONS = np.array(
+    [
+        (0, 1),
+        (1, 0),
+        (-1, 0),
+        (0, -1),
+        (1, 1),
+        (-1, 1),
+        (1, -1),
+        (-1, -1),
+        (1.2, -0.3),
+        (-1.2, -0.3),
+    ]
+)
 
 
 class Network:
@@ -50,7 +64,7 @@ class Network:
         self._points = points * (room / spans).min()
         self._curves = _curves(self._points, self._ends)
         everything = np.concatenate([self._points[self._vertices], self._curves.reshape(-1, 2)])
-        low, high = everything.min(axis=0) - (40, 24), everything.max(axis=0) + (40, 24)
+        low, high = everything.min(axis=0) - _MARGINS, everything.max(axis=0) + _MARGINS
         self._figure.set_size_inches(*(high - low) / 72)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.set_axis_off()
@@ -157,45 +171,28 @@ class Network:
     def _label(self, vertices: Ints, radii: Floats) -> None:
         """Each name beside its vertex, where it covers the fewest lines and no other name."""
         size = 9 if len(self._vertices) <= _MOST_LABELS else 8
-        lines = self._curves.reshape(-1, 2)
-        stubs = self._stubs(vertices)
-        obstacles = np.concatenate([lines, stubs, self._points[self._vertices].repeat(8, axis=0)])
-        taken = np.zeros((0, 4))
+        style: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center"}
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+        near = self._curves[np.isin(self._ends, vertices).any(axis=1)]
+        between = [near[:, 1:] * share + near[:, :-1] * (1 - share) for share in (0.25, 0.5, 0.75)]
+        dots = self._points[self._vertices].repeat(8, axis=0)
+        obstacles = np.concatenate([each.reshape(-1, 2) for each in (self._curves, dots, *between)])
+        taken = np.zeros((0, 4))
         for vertex, radius in zip(vertices.tolist(), radii.tolist(), strict=True):
             text = plain(vertex_label(self._instance, vertex), 24)
-            half = np.array([0.3 * size * len(text) + 1, 0.6 * size])
+            half = np.array([0.29 * size * len(text) + 1, 0.55 * size])
             gaps = (radius + 3.5) / np.hypot(*_DIRECTIONS.T)[:, None]
             centres = self._points[vertex] + _DIRECTIONS * (half + gaps)
-            covered = np.all(abs(obstacles - centres[:, None]) < half + 3, axis=2).sum(axis=1)
-            clash = np.all(abs(taken[:, :2] - centres[:, None]) < taken[:, 2:] + half, axis=2).any(
-                axis=1
-            )
-            if not clash.all():
-                x, y = centres[np.argmin(np.where(clash, np.inf, covered))]
+            covered = np.all(abs(obstacles - centres[:, None]) < half + 2, axis=2).sum(axis=1)
+            overlaps = abs(taken[:, :2] - centres[:, None]) < taken[:, 2:] + half
+            barred = overlaps.all(axis=2).any(axis=1)
+            barred |= centres[:, 0] + half[0] > self._axes.get_xlim()[1]
+            if not barred.all():
+                x, y = centres[np.argmin(np.where(barred, np.inf, covered))]
                 taken = np.vstack([taken, [x, y, *half]])
-                label = self._axes.text(
-                    x, y, text, fontsize=size, ha="center", va="center", zorder=4
-                )
-                # An outline would turn the text of an SVG into shapes, so it lies under a copy.
-                self._axes.text(
-                    x,
-                    y,
-                    label.get_text(),
-                    fontsize=size,
-                    ha="center",
-                    va="center",
-                    path_effects=halo,
-                    zorder=3.5,
-                )
-
-    def _stubs(self, vertices: Ints) -> Floats:
-        """Close points along the edges of these vertices, whose own few could miss a name."""
-        curves = self._curves[np.isin(self._ends, vertices).any(axis=1)]
-        between = [
-            curves[:, 1:] * share + curves[:, :-1] * (1 - share) for share in (0.25, 0.5, 0.75)
-        ]
-        return np.concatenate(between).reshape(-1, 2)
+                # An outline would turn the text of an SVG into shapes, so a white copy has it.
+                self._axes.text(x, y, text, color="white", path_effects=halo, zorder=2.5, **style)
+                self._axes.text(x, y, text, zorder=4, **style)
 
 
 def _diverging() -> LinearSegmentedColormap:

@@ -13,7 +13,6 @@ from treeprov import InputError, Instance
 from treeprov.arrays import Bools, Floats
 from treeprov.job import Job
 from treeprov.monitor import phase
-from treeprov_backends.explain.naming import variable_name
 from treeprov_backends.explain.numbers import number_fields, number_text
 
 if TYPE_CHECKING:
@@ -51,8 +50,8 @@ def draw_ranking(ranking: Ranking, job: Job, path: Path) -> None:
     from treeprov_backends.explain.network import Network
 
     _check_one(len(ranking.scores))
-    instance, (_, subjects, values) = job.instance, ranking.scores[0]
-    fields = [ranking.fields_of(value) for value in values.tolist()]
+    instance, subjects = job.instance, ranking.scores[0].subjects
+    fields = ranking.entries(ranking.scores[0], None)
     sizes, unit = _on_one_scale([(each["value"], each["log10"]) for each in fields])
     title = _TITLES[ranking.details["measure"]]
     with phase("plot"), canvas(path, title, _asked(job)) as axes:
@@ -64,7 +63,7 @@ def draw_ranking(ranking: Ranking, job: Job, path: Path) -> None:
         count = min(ranking.top or _BARS, _MOST_BARS)
         # Without --top, a fact that harms the query matters as much as one that helps it.
         shown = np.sort(np.argsort(-(sizes if ranking.top else abs(sizes)), kind="stable")[:count])
-        names = [variable_name(instance, subject) for subject in subjects[shown].tolist()]
+        names = [fields[index]["fact"] for index in shown.tolist()]
         texts = [number_text(fields[index], digits=3) for index in shown.tolist()]
         rest = f" ({len(shown)} of {len(sizes):,})" if len(shown) < len(sizes) else ""
         bars(axes, names, sizes[shown], texts, title + unit + rest)

@@ -1,4 +1,4 @@
-"""Which facts are present. A fact with a condition or a failing end needs more than its own draw."""
+"""Which facts are present. One with a condition or a failing end needs more than its own draw."""
 
 from __future__ import annotations
 
@@ -35,6 +35,16 @@ def dependent(instance: Instance) -> Bools:
     return flags
 
 
+def listed(instance: Instance) -> Bools:
+    """The facts that a result speaks of: those in doubt, but for the labels and the like of XML."""
+    telling = instance.uncertain.copy()
+    if instance.conditions is not None:
+        telling |= instance.conditions.gates != NULL
+    for name in instance.relations.keys() & {"node", "edge"}:
+        telling[instance.facts_of(name)] = True
+    return telling & ~instance.sure
+
+
 def present_facts(variables: Variables, valuations: Bools) -> Bools:
     """The facts that hold under each row of values for the variables."""
     instance = variables.instance
@@ -45,7 +55,7 @@ def present_facts(variables: Variables, valuations: Bools) -> Bools:
         present[:, facts] &= conditions.circuit.evaluate(events.T)[conditions.gates[facts]].T
     if instance.failing_ends is not None:
         for needed in instance.failing_ends.T.copy():
-            # A node of a document needs all its ancestors; each round doubles those that it has seen.
+            # A node of a document needs all its ancestors; each round sees twice as many.
             while len(facts := np.flatnonzero(needed != NULL)):
                 present[:, facts] &= present[:, needed[facts]]
                 needed[facts] = needed[needed[facts]]

@@ -148,7 +148,7 @@ class Runs:
     def _follow(
         self, evaluation: Evaluation, taken: tuple[tuple[int, int], ...]
     ) -> tuple[Bools, Floats, Ints]:
-        """The run with these detours, and the extra cost, node and transition of each further one."""
+        """The run with these detours, and the extra cost, node and transition of each other."""
         forced = np.full(len(self._nodes), -1, dtype=np.int32)
         for node, transition in taken:
             forced[node] = transition

@@ -19,6 +19,7 @@ from treeprov import TreeprovWarning
 from treeprov.arrays import Array
 from treeprov.circuits import DECIMALS, SAFE_FLOAT, Arithmetic, Circuit, Evaluation, Weighing
 from treeprov.variables import Variables
+from treeprov_backends.explain.numbers import nearest_decimal
 
 # A difference keeps ten digits if it is this many times the rounding of its terms.
 _RESOLVED = 5e10
@@ -67,7 +68,7 @@ def slopes(circuit: Circuit, variables: Variables, precision: Precision) -> Slop
     if precision is Precision.EXACT:
         from gmpy2 import mpq
 
-        unit = mpq(read(1))
+        unit = mpq(*read(1).as_integer_ratio())
         denominators = weights[:, 0] + weights[:, 1] * variables.independent
         return Slopes(total * unit, gradient * denominators[:, None] * unit)
     both = np.append(gradient, total)
@@ -128,10 +129,8 @@ def _bits(variables: Variables) -> int:
 
 
 def _from_rationals(difference: Difference) -> Array:
-    from gmpy2 import mpfr
-
     scores = difference.plus - difference.minus
-    return np.array([Decimal(str(mpfr(score))) for score in scores], dtype=object)
+    return np.array([*map(nearest_decimal, scores)], dtype=object)
 
 
 # Dekker's double-length numbers: a complex number stands for the sum of its two parts.

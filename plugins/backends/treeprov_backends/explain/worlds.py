@@ -20,9 +20,9 @@ from treeprov.query import Purpose
 from treeprov.results import Answer, Result
 from treeprov.variables import Variables
 from treeprov_backends.explain.cases import evidence_circuit, evidence_name
-from treeprov_backends.explain.naming import variable_name
+from treeprov_backends.explain.naming import variable_names
 from treeprov_backends.explain.numbers import number_fields, number_text
-from treeprov_backends.explain.presence import dependent, present_facts
+from treeprov_backends.explain.presence import dependent, listed, present_facts
 
 _CELLS_AT_ONCE = 1 << 20
 _FEW_FACTS = 30
@@ -93,7 +93,7 @@ class Worlds(Result):
         """One world in words."""
         blocked = self._blocked(present, drawn)
         if by_absent:
-            absent = self._names(~present & ~blocked)
+            absent = self._names(~present & ~blocked & self._doubtful)
             text = f"all but {', '.join(absent)}" if absent else "all facts"
         else:
             held = self._names(present & self._doubtful)
@@ -128,8 +128,8 @@ class Worlds(Result):
 
     def _names(self, flags: Bools, first: int = 0) -> list[str]:
         known, numbers = self._known_names, first + np.flatnonzero(flags)
-        for number in numbers[~self._is_named[numbers]].tolist():
-            known[number] = variable_name(self.instance, number)
+        if len(new := numbers[~self._is_named[numbers]]):
+            known[new] = variable_names(self.instance, new)
         self._is_named[numbers] = True
         names: list[str] = known[numbers].tolist()
         return names
@@ -144,7 +144,7 @@ class Worlds(Result):
 
     @cached_property
     def _doubtful(self) -> Bools:
-        return ~self.instance.sure
+        return listed(self.instance)
 
 
 class Odds:

@@ -144,7 +144,7 @@ class _Compiler:
     def extended(
         self, rows: _Rows, variables: tuple[Var, ...], body: Formula
     ) -> tuple[_Rows, Ints]:
-        """The rows with all values of these variables that may satisfy the body, and their origins."""
+        """The rows with the values of the variables that may satisfy the body; their origins."""
         if any(variable.range is not Range.ELEMENT for variable in variables):
             raise _Unchecked
         origins = np.arange(rows.size)
@@ -247,7 +247,7 @@ class _Compiler:
         return test
 
     def _matches(self, atom: Atom, rows: _Rows) -> tuple[Ints, Ints, dict[Var, Ints]]:
-        """Each row, in order, with each fact that fits the atom there, and the values that it binds."""
+        """Each row, in order, with each fact that fits the atom there and the values it binds."""
         relation = self._instance.relation(str(atom.subject), len(atom.terms))
         cells, facts = relation.arguments, self._instance.facts_of(relation.name)
         if relation.symmetric:
