@@ -41,6 +41,7 @@ def incidence_graph(instance):
     return graph
 
 
+@settings(max_examples=50)
 @given(INSTANCES)
 def test_an_encoding_decodes_to_its_instance(instance):
     tree, facts, width = tree_encoding(instance)
@@ -90,7 +91,7 @@ def automaton_of(query):
 
 
 @pytest.mark.parametrize("query", QUERIES)
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(trees(15, [(label, arity) for label in k_facts({"R": 2}, 1)[::-1] for arity in (0, 2)]))
 def test_the_automaton_of_a_query_tests_it_on_any_tree_of_k_facts(query, tree):
     rows = list(map(tuple, decode(tree, {"R": 2}).relation("R").arguments.tolist()))

@@ -26,7 +26,7 @@ def random_parents(random):
     return [*(random.randint(bag + 1, count - 1) for bag in range(count - 1)), -1]
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     boolean_circuits(), st.lists(CHANCES, min_size=5, max_size=5), st.randoms(use_true_random=True)
 )

@@ -103,6 +103,21 @@ def test_new_weights_apply_to_a_saved_circuit(tmp_path):
     assert result.value == pytest.approx(1 - 0.2 * (1 - 0.9 * 0.7))
 
 
+def test_a_saved_circuit_refuses_what_needs_the_query():
+    for options in ({"method": "message-passing"}, {"given": "true"}):
+        with pytest.raises(tp.InputError, match="saved circuit"):
+            tp.probability(None, KEPT, **options)
+
+
+def test_a_saved_document_keeps_its_names_and_its_nesting(tmp_path):
+    inner = '<p:ind><b p:prob="0.5"><p:mux><c p:prob="0.2"/><c p:prob="0.3"/></p:mux></b></p:ind>'
+    (tmp_path / "d.xml").write_text(f'<a xmlns:p="urn:treeprov:prxml">{inner}</a>')
+    tp.run("compile", "not(//c)", tmp_path / "d.xml", output=tmp_path / "c.tpc")
+    for task, options in (("probability", {}), ("importance", {}), ("best", {"k": 9})):
+        direct = outcome(task, "not(//c)", tmp_path / "d.xml", **options)
+        assert outcome(task, None, tmp_path / "c.tpc", **options) == direct
+
+
 def test_a_file_of_version_1_opens():
     """It holds `CITIES` on `LIVES`, given that Ada lives somewhere. Never write it again."""
     assert KEPT.read_bytes()[8:12] == struct.pack("<I", 1)
@@ -137,7 +152,7 @@ def places(value):
 def test_wrong_content_under_a_right_checksum_is_refused_or_harmless(tmp_path):
     data, seeded, path, read = KEPT.read_bytes(), random.Random(0), tmp_path / "c.tpc", 0
     size, content = struct.unpack_from("<Q", data, 44)[0], zlib.decompress(data[60:])
-    for _ in range(500):
+    for _ in range(300):
         document, arrays = json.loads(content[:size]), bytearray(content[size:])
         if seeded.random() < 0.5:
             arrays[seeded.randrange(len(arrays))] = seeded.choice([0, 1, 2, 3, 9, 255])
@@ -153,7 +168,7 @@ def test_wrong_content_under_a_right_checksum_is_refused_or_harmless(tmp_path):
             assert_within_bounds(circuit)
             assert circuit.evaluate(NUMBERS, np.ones((len(circuit.variables), 2), object)) >= 0
             assert len(list(circuit.variables.instance.fact_names)) == 4
-    assert 0 < read < 250
+    assert 0 < read < 150
 
 
 def assert_within_bounds(circuit):

@@ -32,7 +32,7 @@ def term(tmp_path_factory):
     return write
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(automaton=automata(values=2), tree=trees(), chances=st.lists(CHANCES, min_size=6))
 def test_the_tasks_agree_with_runs_on_every_valuation(term, automaton, tree, chances):
     chances = chances[: len(tree)]

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from treeprov.circuits import Chance, Circuit, trimmed
+from treeprov.errors import InputError
 from treeprov.flat import variable_name
 from treeprov.instance import Instance
 from treeprov.monitor import phase
@@ -47,6 +48,11 @@ class StitchedCircuit:
     @classmethod
     def of(cls, job: Job) -> StitchedCircuit:
         """The circuits of a job's query and evidence together, in time linear in the data."""
+        if job.query is None:
+            raise InputError(
+                "message passing starts from the data and the query, not from a saved circuit. "
+                "Give those, or leave out --method."
+            )
         query, instance = job.whole_query(Purpose.PROBABILITY), job.instance.settled()
         annotated = attrs.evolve(
             job, query=_Annotated(query), instance=instance, evidence=None, circuits={}
