@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -49,10 +49,16 @@ class Sets(Result):
 
 def best(job: Job, k: int, column: str | None) -> Worlds | Sets:
     """The first k, by probability or else by the costs in this column."""
-    if job.query is not None and job.query.finds_sets:
+    if _finds_sets(job):
         return _cheapest_sets(job, k, column)
     outcomes = _most_probable(job, k) if column is None else _cheapest_worlds(job, k, column)
     return Worlds(instance=job.instance, outcomes=list(outcomes), are_costs=column is not None)
+
+
+def _finds_sets(job: Job) -> bool:
+    if job.query is not None:
+        return job.query.finds_sets
+    return any(variable.is_set for variable in job.circuit(Purpose.PROBABILITY).variables.answers)
 
 
 def _most_probable(job: Job, k: int) -> Iterator[Outcomes]:
@@ -63,8 +69,7 @@ def _most_probable(job: Job, k: int) -> Iterator[Outcomes]:
             runs = np.array(list(Runs(circuit).cheapest(costs, k)))
         if len(runs):
             values = odds.of(costs, runs)
-            # Rounding may have swapped two that nearly tie.
-            order = sorted(range(len(runs)), key=values.__getitem__, reverse=True)
+            order = sorted(_in_data_order(runs), key=values.__getitem__, reverse=True)
             yield Outcomes.of(answer, circuit.variables, runs[order], [values[i] for i in order])
 
 
@@ -99,7 +104,12 @@ def _cheapest_worlds(job: Job, k: int, column: str) -> Iterator[Outcomes]:
 
 
 def _cheapest_sets(job: Job, k: int, column: str | None) -> Sets:
-    circuit = job.circuit(Purpose.ANSWERS)
+    if job.evidence_job() is not None:
+        raise InputError(
+            "the cheapest sets are those of the whole instance, where evidence has no say. Leave "
+            "out --given, and join what the sets must meet to the query with `and`."
+        )
+    circuit = job.whole().circuit(Purpose.ANSWERS)
     variables = circuit.variables
     prices = np.full(len(variables), np.nan)
     for index, variable in enumerate(variables.answers):
@@ -112,6 +122,7 @@ def _cheapest_sets(job: Job, k: int, column: str | None) -> Sets:
             "in a table node=FILE, or leave out --annotation to find the smallest sets."
         )
     costs = np.column_stack([np.zeros(len(prices)), np.where(np.isnan(prices), 0, prices)])
+    costs[: variables.first_marker, 0] = np.inf  # a saved circuit reads the facts too
     with phase("search"):
         runs, values = _priced(Runs(circuit).cheapest(costs, k), costs)
     answers = [
@@ -131,8 +142,13 @@ def _member_costs(instance: Instance, variable: AnswerVariable, column: str) -> 
     return costs
 
 
+def _in_data_order(runs: Sequence[Bools] | Bools) -> list[int]:
+    """The order of runs that tie, which is not to depend on the decomposition."""
+    return sorted(range(len(runs)), key=lambda index: np.packbits(~runs[index]).tobytes())
+
+
 def _priced(found: Iterable[Bools], costs: Floats) -> tuple[Bools, list[float]]:
     runs = list(found)
     values = [float(f"{costs[run, 1].sum():.14g}") for run in runs]
-    order = sorted(range(len(runs)), key=values.__getitem__)
+    order = sorted(_in_data_order(runs), key=values.__getitem__)
     return np.array([runs[i] for i in order], dtype=bool), [values[i] for i in order]

@@ -28,6 +28,8 @@ from treeprov_backends.explain.sample import seed_or_new
 _CELLS_AT_ONCE = 1 << 24
 _MOST_AT_ONCE = 1 << 16
 _CELLS_IN_CACHE = 1 << 18
+# Whoever asks for samples does not want to wait for a wider circuit to be refused.
+_WIDEST_CIRCUIT = 8
 
 _Judge: TypeAlias = Callable[[Bools, Bools], Iterable[tuple[Answer | None, Bools]]]
 """From the variables and the facts of some worlds, to the worlds where each answer holds."""
@@ -39,6 +41,11 @@ class Estimate(Result):
     def show(self, value: Any, details: Mapping[str, Any]) -> str:
         low, high = details["interval"]
         return f"{value:.6g}\t95% interval {low:.6g} to {high:.6g}"
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        for row in super().rows():
+            low, high = row.pop("interval")
+            yield {**row, "low": low, "high": high}
 
 
 def estimated(job: Job, samples: int, seed: int | None) -> Estimate:
@@ -79,7 +86,7 @@ def estimated(job: Job, samples: int, seed: int | None) -> Estimate:
         for answer, count in hits.items()
         if answer is not None
     ]
-    return Estimate(answers=answers, details=details)
+    return Estimate(answers=answers, details=details, columns=job.columns())
 
 
 def _draws(variables: Variables, samples: int, generator: np.random.Generator) -> Iterator[Bools]:
@@ -128,16 +135,25 @@ def _judge(job: Job) -> _Judge:
     if job.has_answers and (parts := job.parts(Purpose.WORLDS)) is not None:
         judges = [(answer, _judge(part)) for answer, part in parts]
         return lambda *worlds: [(a, holds) for a, judge in judges for _, holds in judge(*worlds)]
-    try:
-        circuit = job.circuit(Purpose.PROBABILITY)
-    except LimitError as error:
+    circuit = _narrow_circuit(job)
+    if circuit is None:
         assert job.query is not None
         raise LimitError(
             f"sampling cannot help: there is no direct way to check `{job.query.text[:200]}` on a "
-            "world, and the data is too wide for its automaton. Queries without set quantifiers, "
-            "and with few nested variables, can be checked at any width."
-        ) from error
+            "world, and the data is too wide for its automaton. Queries without set variables, "
+            "and with few nested ones for elements, can be checked at any width."
+        )
     return lambda valuations, _: _through_circuit(circuit, valuations)
+
+
+def _narrow_circuit(job: Job) -> Circuit | None:
+    purpose = Purpose.PROBABILITY
+    try:
+        is_narrow = job.has_circuit(purpose) or job.encoded(purpose).width <= _WIDEST_CIRCUIT
+        return job.circuit(purpose) if is_narrow else None
+    except LimitError:
+        checkpoint()  # running out of time has a message of its own
+        return None
 
 
 def _through_circuit(circuit: Circuit, valuations: Bools) -> Iterator[tuple[Answer | None, Bools]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import decimal
-import math
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
@@ -78,18 +77,17 @@ class Ranking(Result):
 
     def entries(self, scores: Scores, top: int | None) -> list[dict[str, Any]]:
         """The first of these scores, or all, as in `facts`."""
-        answer, subjects, values = scores
-        pairs = zip(
-            variable_names(self.instance, subjects[:top]), values[:top].tolist(), strict=True
-        )
+        answer, values = scores.answer, scores.values[:top]
+        names, numbers = variable_names(self.instance, scores.subjects[:top]), values.tolist()
         if values.dtype != object:  # the common case, where this costs as much as a pass
+            logs = np.log10(abs(values) + (values == 0)).tolist()
             entries = [
-                {"fact": name, "value": value, "log10": math.log10(abs(value)) if value else None}
-                for name, value in pairs
+                {"fact": name, "value": value, "log10": log if value else None}
+                for name, value, log in zip(names, numbers, logs, strict=True)
             ]
         else:
             fields = self._exact_fields if self.is_exact else number_fields
-            entries = [{"fact": name, **fields(value)} for name, value in pairs]
+            entries = [{"fact": name, **fields(n)} for name, n in zip(names, numbers, strict=True)]
         return entries if answer is None else [{"answer": str(answer), **each} for each in entries]
 
     def _exact_fields(self, score: Any) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from treeprov.instance import NULL
 
 def variable_names(instance: Instance, variables: Ints) -> list[str]:
     """The names of facts, and of events: those are numbered after the facts."""
-    facts, first = instance.fact_names, len(instance)
-    events = () if instance.conditions is None else instance.conditions.circuit.names
-    return [facts[each] if each < first else events[each - first] for each in variables.tolist()]
+    if instance.conditions is None:
+        return instance.fact_names.take(variables)
+    events, first = instance.conditions.circuit.names, len(instance)
+    facts = iter(instance.fact_names.take(variables[variables < first]))
+    return [next(facts) if each < first else events[each - first] for each in variables.tolist()]
 
 
 def vertex_label(instance: Instance, element: int) -> str:
