@@ -47,6 +47,8 @@ class Semiring(ABC, Generic[T]):
     properties: Property = Property.NONE
     max_terms: int | None = None
     """For values that list their terms: how many one may have."""
+    exact_in_floats_below: int = 0
+    """For whole numbers: computing in floats, which is faster, is right if the result is less."""
 
     @abstractmethod
     def add(self, a: T, b: T) -> T:

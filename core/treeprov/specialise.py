@@ -32,7 +32,7 @@ from treeprov.semiring import Property, Semiring
 __all__ = ["Annotations", "answers_in", "value_in"]
 
 T = TypeVar("T")
-R = TypeVar("R")
+K = TypeVar("K")
 
 _CONSTANT = bool, int, float, types.BuiltinFunctionType, np.ufunc
 
@@ -66,7 +66,10 @@ def value_in(
     """The value of a Boolean query's circuit, in one pass."""
     if semiring.symbolic and isinstance(circuit, Circuit):
         circuit = trimmed(_without_absorbed(circuit, semiring))
-    value: T = _in_best_arithmetic(semiring, circuit, annotations, circuit.evaluate)
+    value: T
+    ((_, value),) = _in_best_arithmetic(
+        semiring, circuit, annotations, lambda *how: [(None, circuit.evaluate(*how))]
+    )
     return value
 
 
@@ -142,11 +145,15 @@ def _in_best_arithmetic(
     semiring: Semiring[Any],
     circuit: Circuit | StreamedCircuit,
     annotations: Annotations,
-    evaluate: Callable[[Arithmetic, Array], R],
-) -> R:
+    evaluate: Callable[[Arithmetic, Array], list[tuple[K, Any]]],
+) -> list[tuple[K, Any]]:
     if native := _native(semiring, annotations.values):
         try:
-            return evaluate(native, annotations.weights(native, circuit))
+            pairs = evaluate(native, annotations.weights(native, circuit))
+            if not (bound := semiring.exact_in_floats_below):
+                return pairs
+            if all(value < bound for _, value in pairs):
+                return [(key, int(value)) for key, value in pairs]
         except (TreeprovError, MemoryError):
             raise
         except Exception as error:  # a fault of the semiring's own comes back below
@@ -157,13 +164,15 @@ def _in_best_arithmetic(
 
 def _native(semiring: Semiring[Any], values: Sequence[Any]) -> Arithmetic | None:
     units = semiring.zero, semiring.one
-    on_floats = set(map(type, values or units)) == {float} and {*map(type, units)} <= {float, int}
-    if not on_floats:
-        return None
+    kinds, unit_kinds = set(map(type, values or units)), set(map(type, units))
     add, mul = _unbound(semiring.add), _unbound(semiring.mul)
-    return (
-        Arithmetic(float(units[0]), float(units[1]), add, mul, np.float64) if add and mul else None
-    )
+    if add is None or mul is None:
+        return None
+    if kinds == unit_kinds == {bool}:
+        return Arithmetic(*units, add, mul, np.bool_)
+    if semiring.exact_in_floats_below or (kinds == {float} and unit_kinds <= {float, int}):
+        return Arithmetic(float(units[0]), float(units[1]), add, mul, np.float64)
+    return None
 
 
 def _unbound(method: Any) -> Callable[[float, float], float] | None:

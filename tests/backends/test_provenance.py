@@ -105,8 +105,8 @@ def assert_sums(result, semiring, terms):
 
 @pytest.mark.filterwarnings("ignore::treeprov.TreeprovWarning")
 @settings(max_examples=150)
-@given(annotated(), st.sampled_from(WORLD_QUERIES), st.booleans())
-def test_a_sum_over_worlds_equals_its_definition(tmp_path_factory, case, asked, keyed):
+@given(annotated(), st.sampled_from(WORLD_QUERIES), st.booleans(), st.booleans())
+def test_a_sum_over_worlds_equals_its_definition(tmp_path_factory, case, asked, keyed, reused):
     pairs, lines, options, values = case
     query, answers = asked
     terms = {}
@@ -120,7 +120,12 @@ def test_a_sum_over_worlds_equals_its_definition(tmp_path_factory, case, asked, 
     if keyed:
         options |= {"key": "R:x", "p": 0.1}
     data = table(tmp_path_factory.getbasetemp(), lines)
-    assert_sums(tp.provenance(query, data, over="worlds", **options), options["semiring"], terms)
+    semiring, annotation = options.pop("semiring"), options.get("annotation")
+    job = tp.prepare(query, data, **options)
+    if reused:
+        tp.provenance(job, over="worlds", semiring="boolean")
+    result = tp.provenance(job, over="worlds", semiring=semiring, annotation=annotation)
+    assert_sums(result, semiring, terms)
 
 
 @settings(max_examples=100)
@@ -264,6 +269,15 @@ def test_a_mesh_that_no_witness_enters_does_not_reach_the_limit():
 def test_the_limit_is_on_each_answer_and_not_on_their_sum():
     result = tp.provenance("q(X) :- R(X,Y).", {"R": list(pairwise(range(50)))}, semiring=NX(3))
     assert [len(answer.value) for answer in result.answers] == [1] * 49
+
+
+@pytest.mark.parametrize("weight", [2**26 + 1, 2**27 + 1, 10**200, 10**400], ids=range(4))
+def test_counts_stay_exact_past_the_precision_of_floats(written, weight):
+    data = written("R.csv", f"x,y,w\na,a,{weight}\nb,b,0\n")
+    options = {"semiring": "counting", "annotation": "w"}
+    assert tp.provenance(CYCLE, data, **options).as_json()["value"] == str(weight**2)
+    answers = tp.provenance("q(X) :- R(X,Y), R(Y,X).", data, **options).answers
+    assert [answer.value for answer in answers] == [weight**2, 0]
 
 
 class Capped(tp.Semiring[float]):

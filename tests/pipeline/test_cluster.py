@@ -5,13 +5,17 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
 import pytest
 
 import treeprov as tp
+from treeprov.pipeline.cluster import _with_files
+from treeprov.pipeline.model import Batch
+from treeprov.pipeline.reading import read_pipeline
+from treeprov.pipeline.supervisor import Supervisor
 
 RUN = [sys.executable, "-c", "from treeprov.cli import main; main()", "run", "study.toml"]
 DASK = [sys.executable, "-m", "dask"]
@@ -93,12 +97,13 @@ def cluster(start, tmp_path):
     return started
 
 
-@pytest.fixture(params=["examples", "zoo"])
-def pattern(request, study):
-    if request.param == "examples":
+@pytest.fixture
+def pattern(request):
+    """Real networks where they are at hand."""
+    try:
+        return request.getfixturevalue("shared_data") / "networks" / "zoo" / "*.graphml"
+    except pytest.skip.Exception:
         return "networks/*.csv"
-    zoo = request.getfixturevalue("shared_data") / "networks" / "zoo"
-    return f"{zoo}/A*.graphml"
 
 
 def test_every_way_to_run_gives_the_same_table(study, pattern, with_plugin, start, cluster):
@@ -138,28 +143,35 @@ def test_every_way_to_run_gives_the_same_table(study, pattern, with_plugin, star
     assert table(output) == alone
 
 
-def test_a_worker_needs_no_disk_and_names_the_plugin_that_it_lacks(
-    study, with_plugin, start, cluster
-):
-    address, _ = cluster()
-    (study / "study.toml").write_text(
-        'output = "out.csv"\n'
-        + PAUSE.format(folder=study)
-        + '[[job]]\ntask = "count"\ndata = "tables"\nquery_file = "../query.mso"\n'
-    )
-    (study / "tables").mkdir()
-    (study / "tables" / "R.csv").write_text("x,y\na,b\nb,c\n")
-    (study.parent / "query.mso").write_text("exists x: R(x, _)")
-    run = start([*RUN, "--scheduler", address], env=with_plugin, stderr=subprocess.PIPE)
-    assert any(b"waiting for a worker" in line for line in run.stderr)
+def test_a_worker_names_the_plugin_that_it_lacks(study, with_plugin, cluster):
+    address, _ = cluster(os.environ)
+    jobs = PAUSE.format(folder=study) + SWEEP.format(pattern="networks/ring.csv")
+    (study / "study.toml").write_text(f'output = "out.csv"\n{jobs}')
+    assert subprocess.run([*RUN, "--scheduler", address], env=with_plugin).returncode == 1
+    errors = [row["error"] for row in table(study / "out.csv")]
+    assert ["lacks the plugin mishaps 1.0" in error for error in errors[:2]] == [True, True]
+    assert errors[2:] == [""] * 10
 
-    # The worker sees the pipeline's folder nowhere: a copy of it would be the only way in.
-    command = [*DASK, "worker", address, *LOOPBACK, "--nthreads=1", "--no-nanny"]
-    start(command, cwd=study.parent / "elsewhere")
-    assert run.wait() == 1
-    lacking, _, counted = table(study / "out.csv")
-    assert "lacks the plugin mishaps 1.0" in lacking["error"]
-    assert counted["value"] == "3"
+
+def test_a_batch_brings_all_its_files(study):
+    (study / "tables").mkdir()
+    (study / "tables" / "R.csv").write_text("x,condition\na,storm\n")
+    (study / "tables" / "events.csv").write_text("event,p\nstorm,0.25\n")
+    (study / "bad.csv").write_text("x,p\na,2\n")
+    (query := study.parent / "query.mso").write_text("exists x: R(x)")
+    job = {"task": "probability", "query_file": "../query.mso"}
+    jobs = [
+        job | {"data": "tables", "options": {"events": "tables/events.csv"}},
+        job | {"data": f"R={study / 'bad.csv'}"},
+    ]
+    cases = read_pipeline({"output": "out.csv", "job": jobs}).cases
+    batches = [_with_files(Batch(str(study), {"key": case}, {})) for case in cases]
+    for name in ("tables", "bad.csv", query):
+        (study / name).rename(study / f"{name}.gone")
+    with closing(Supervisor()) as supervisor:
+        good, bad = [outcome for each in batches for outcome in supervisor.run(each) if outcome]
+    assert good.result["value"] == 0.25
+    assert bad.error.startswith(f"{study / 'bad.csv'}, line 2")
 
 
 def test_contradictory_options_are_refused(study):

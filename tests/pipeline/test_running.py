@@ -14,7 +14,8 @@ from treeprov.pipeline import supervisor
 RING = {"data": "networks/ring.csv", "query": "connected(edge)"}
 STORED_BY_VERSION_1 = """\
 {"format": "treeprov-pipeline-journal", "version": 1}
-{"key": "KEY", "result": {"task": "probability", "value": 0.25, "stats": {"width": 1}}, \
+{"key": "3ed30650ae2c21906a56008b81d26d90dac070b8db65edaa8555795bacdd64bf", \
+"result": {"task": "probability", "value": 0.25, "stats": {"width": 1}}, \
 "seconds": 0.5, "versions": "treeprov 0.1.0"}
 """
 
@@ -92,7 +93,7 @@ def test_probabilities_and_semirings_share_one_compilation(study):
             **RING,
             "data": "networks/star.csv",
             "options": {"over": "worlds"},
-            "sweep": {"semiring": ["tropical", "posbool", "fuzzy"]},
+            "sweep": {"semiring": ["tropical", "posbool", "counting"]},
         },
     ).rows
     assert [row["seconds_build"] is not None for row in rows] == [True, False, False] * 2

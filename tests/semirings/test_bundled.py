@@ -1,5 +1,6 @@
 import math
 import pickle
+import random
 from itertools import combinations, product
 
 import pytest
@@ -67,17 +68,20 @@ def test_posbool_holds_exactly_the_minimal_models(expression):
     assert symbolic_value(expression, PosBool()).sets == minimal
 
 
-@given(st.randoms(use_true_random=False))
-def test_posbool_stays_minimal_on_long_formulas(chance):
-    posbool = PosBool()
-    a, b = ([chance.sample("abcdefghijkl", chance.randint(3, 5)) for _ in range(20)] for _ in "ab")
+@pytest.mark.parametrize("seed", range(4))
+def test_posbool_stays_minimal_on_long_formulas(seed):
+    posbool, chance = PosBool(), random.Random(seed)
+    a, b = (
+        [chance.sample("abcdefghijklmn", chance.randint(4, 6)) for _ in range(60)] for _ in "ab"
+    )
+    b += a[:5]
     x, y = (posbool.sum(posbool.product(map(posbool.variable, w)) for w in f) for f in (a, b))
     for found, terms in (
         (posbool.add(x, y), a + b),
         (posbool.mul(x, y), [v + w for v, w in product(a, b)]),
     ):
         sets = set(map(frozenset, terms))
-        assert found.sets == {s for s in sets if not any(other < s for other in sets)}
+        assert found.sets == {s for s in sets if not any(map(s.__gt__, sets))}
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from treeprov.pipeline.supervisor import TICK, Supervisor
 from treeprov.text.files import unreadable
 
 try:
+    import dask.config
     import distributed
 except ImportError:
     raise InputError(
@@ -30,6 +31,8 @@ except ImportError:
 _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10
 _TICKS_BETWEEN_HEADCOUNTS = 10
+
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 _log = logging.getLogger("treeprov")
 _dask: Any = distributed
@@ -48,6 +51,7 @@ def run_on_cluster(
             _idle.extend(Supervisor() for _ in range(count))
             for supervisor in _idle:
                 supervisor.start()
+            stack.enter_context(dask.config.set(_QUIET))
             address = stack.enter_context(_local_cluster(count)).scheduler_address
         client = stack.enter_context(_connected(scheduler or address))
         # The largest first, so that no worker is left alone with a long one at the end.

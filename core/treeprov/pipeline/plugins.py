@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import entry_points
+from itertools import product
+from types import ModuleType
 
 from treeprov import registry
+from treeprov.errors import PluginError
+from treeprov.hookspecs import hookimpl
 
 
 @cache
@@ -24,24 +28,37 @@ def spelled(versions: Mapping[str, str]) -> str:
 
 
 def unpackaged() -> bytes | None:
-    """The plugins that this process added with `registry.register`, pickled, if there are any."""
-    added = registry.registered()
-    if not added:
+    """What the plugins that this process added with `register` offer, pickled, if there are any."""
+    offers: dict[str, list[object]] = {}
+    for plugin, kind in product(registry.registered(), registry.KINDS):
+        if hook := getattr(plugin, f"treeprov_{kind}", None):
+            offers.setdefault(f"treeprov_{kind}", []).extend(hook())
+    if not offers:
         return None
     import cloudpickle  # unlike pickle, it can send the classes of a script or a notebook
 
-    pickled: bytes = cloudpickle.dumps(added)
+    try:
+        pickled: bytes = cloudpickle.dumps(offers)
+    except (pickle.PicklingError, TypeError) as error:
+        raise PluginError(
+            f"a registered plugin cannot be sent to the process that runs the jobs: {error}. "
+            "Install it as a package."
+        ) from None
     return pickled
 
 
 @contextmanager
 def borrowed(pickled: bytes | None) -> Iterator[None]:
     """Register, for a while, what `unpackaged` gave in another process."""
-    added = pickle.loads(pickled) if pickled else []
-    for plugin in added:
-        registry.register(plugin)
+    plugin = ModuleType("unpackaged")
+    for name, offers in (pickle.loads(pickled) if pickled else {}).items():
+        setattr(plugin, name, _hook(offers))
+    registry.register(plugin)
     try:
         yield
     finally:
-        for plugin in added:
-            registry.unregister(plugin)
+        registry.unregister(plugin)
+
+
+def _hook(offers: list[object]) -> Callable[[], list[object]]:
+    return hookimpl(lambda: offers)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -52,6 +54,7 @@ class Supervisor:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._scratch = ""
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def run(self, batch: Batch) -> Iterator[Outcome | None]:
@@ -82,8 +85,9 @@ class Supervisor:
         """The process, which is started if there is none."""
         if self._process is None:
             paths = os.pathsep.join(map(os.path.abspath, sys.path))
+            self._scratch = tempfile.mkdtemp(prefix="treeprov-")
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "treeprov.pipeline.worker"],
+                [sys.executable, "-P", "-m", "treeprov.pipeline.worker", self._scratch],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"PYTHONPATH": paths},
@@ -100,6 +104,7 @@ class Supervisor:
         if process is not None and process.stdin is not None:
             process.kill()
             process.wait()
+            shutil.rmtree(self._scratch, ignore_errors=True)
             with suppress(OSError):
                 process.stdin.close()
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import platform
 import queue
+import shutil
 import sys
 import tempfile
 import threading
@@ -24,7 +25,7 @@ from treeprov.pipeline.sharing import SharedJob
 from treeprov.pipeline.supervisor import READY, pump
 
 
-def serve() -> None:
+def serve(scratch: str) -> None:
     """Answer until the input closes, which it also does when the run is killed."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What a plugin reads or prints must not mix with the messages.
@@ -36,20 +37,23 @@ def serve() -> None:
 
     def listen() -> None:
         pump(requests, inbox)
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
     with suppress(BrokenPipeError):
         while batch := inbox.get():
-            for message in _messages(batch):
+            for message in _messages(batch, scratch):
                 sys.stdout.flush()
                 pickle.dump(message, replies)
                 replies.flush()
+    listener.join()
 
 
-def _messages(batch: Batch) -> Iterator[Outcome | str]:
-    with plugins.borrowed(batch.unpackaged), tempfile.TemporaryDirectory() as scratch:
-        place = _Place(batch, scratch)
+def _messages(batch: Batch, scratch: str) -> Iterator[Outcome | str]:
+    with plugins.borrowed(batch.unpackaged), tempfile.TemporaryDirectory(dir=scratch) as own:
+        place = _Place(batch, own)
         shared = SharedJob()
         with chdir(place.folder):
             yield READY
@@ -131,4 +135,4 @@ def _explained(error: BaseException, batch: Batch) -> str:
 
 
 if __name__ == "__main__":
-    serve()
+    serve(sys.argv[1])

@@ -10,6 +10,7 @@ class Counting(Semiring[int]):
 
     name = "counting"
     zero, one = 0, 1
+    exact_in_floats_below = 2**53  # a number that was rounded makes a result at least as large
 
     def add(self, a: int, b: int) -> int:
         return a + b

@@ -49,9 +49,7 @@ def circuit_of_terms(
     minimal = minimal_runs(circuit, _ignored(circuit) if regular else np.zeros(0, dtype=bool))
     if countable and regular:
         if minimal is None:
-            raise semiring.too_large(
-                f"has too many partial witnesses to list (the limit is {semiring.max_terms:,} terms)"
-            )
+            raise semiring.too_large(f"has far more than {semiring.max_terms:,} terms on the way")
         semiring.check_size(_most_runs(minimal, annotations, smallest_only=False))
     return minimal or circuit
 

@@ -29,6 +29,8 @@ _SIDES = _ABSENT, _REMOVABLE, _MARKER
 
 _SPARE_TRANSITIONS = 400_000
 _TRANSITIONS_PER_GATE = 2
+_MOST_PAIRS = 15_000
+_PAIRS_PER_STATE = 2
 
 
 def minimal_runs(circuit: Circuit, absent: Bools) -> Circuit | None:
@@ -57,6 +59,8 @@ def minimal_runs(circuit: Circuit, absent: Bools) -> Circuit | None:
             if paired is None:
                 return None
             new, layer, tried = paired
+            if len(layer) > max(_MOST_PAIRS, _PAIRS_PER_STATE * circuit.states):
+                return None
             budget -= tried
             if numbers.setdefault(layer, len(layers)) == len(layers):
                 layers.append(layer)

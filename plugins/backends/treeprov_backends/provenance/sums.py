@@ -57,6 +57,7 @@ def provenance(
         purpose = Purpose.WITNESSES if ring.has(Property.IDEMPOTENT_ADD) else Purpose.WORLDS
         if ring.has(Property.ABSORPTIVE) and job.query is not None and is_monotone(job):
             job = _with_every_fact_optional(job)
+        job = _with_ddnnf_at_hand(job)
     with phase("annotate"):
         annotator = Annotator(ring, job.instance, annotation, default_annotation)
         annotations = annotator.over_matches() if over == "matches" else annotator.over_worlds()
@@ -127,6 +128,20 @@ def _warn_of_dependencies(job: Job) -> None:
             "world has. --over worlds respects them."
         )
         warnings.warn(message, TreeprovWarning, stacklevel=2)
+
+
+def _with_ddnnf_at_hand(job: Job) -> Job:
+    """A circuit made for an idempotent semiring serves all others too, if it never has a choice."""
+    if job.has_circuit(Purpose.WORLDS) or not job.has_circuit(Purpose.WITNESSES):
+        return job
+    circuit = job.circuit(Purpose.WITNESSES)
+    for number in range(len(circuit.blocks)):
+        block = circuit.blocks[number]
+        if len(np.unique(block.left.astype(np.int64) << 32 | block.right)) < len(block.left):
+            return job
+    return attrs.evolve(
+        job, circuits={Purpose.WORLDS: attrs.evolve(circuit, purpose=Purpose.WORLDS)}
+    )
 
 
 def _with_every_fact_optional(job: Job) -> Job:
