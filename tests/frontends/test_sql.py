@@ -123,6 +123,7 @@ def test_random_queries_with_nulls_count_as_in_sqlite(small):
         "SELECT x FROM R WHERE (x, y) IN ((1, 2), (2, 2)) OR FALSE",
         "SELECT x FROM R WHERE x LIKE '%1%0' OR y LIKE '_' AND y NOT LIKE '!_' ESCAPE '!'",
         "SELECT x FROM R WHERE x IN ()",
+        "SELECT x FROM R WHERE y <> '' AND x <> 2 OR x NOT LIKE NULL",
         "SELECT 1",
     ],
 )
@@ -154,6 +155,12 @@ def test_duplicates_are_never_dropped_and_a_subquery_is_a_join(small, query, joi
     assert {a.tuple for a in tp.answers(query, instance).answers} == set(
         by_sqlite(query, connection)
     )
+
+
+def test_a_select_of_constants_serves_as_a_condition(small):
+    asked, given = "SELECT 1 FROM R WHERE x = 1", "SELECT DISTINCT 1 FROM R WHERE y = 2"
+    (answer,) = tp.probability(asked, small[0], given=given).answers
+    assert (answer.tuple, answer.value) == (("1",), pytest.approx(6 / 7))
 
 
 def test_the_attributes_of_edges_are_columns():

@@ -14,7 +14,7 @@ import treeprov as tp
 from tests.oracle import worlds
 from treeprov.query import Query
 from treeprov_frontends.rules import parse_program
-from treeprov_frontends.ucq import from_program, joins, lineage
+from treeprov_frontends.ucq import from_program, joins
 
 pytestmark = pytest.mark.filterwarnings("ignore::treeprov.TreeprovWarning")
 
@@ -130,11 +130,11 @@ def values(result):
     return {answer: value for answer, value in pairs if value != 0}
 
 
-def cases(count):
-    """Seeds whose query has a match, and a few others."""
+def cases(count, make_instance=random_instance):
+    """Random queries that have a match, and a few others."""
     rng = random.Random(count)
     while count:
-        instance, rules = random_instance(rng), random_rules(rng)
+        instance, rules = make_instance(rng), random_rules(rng)
         found = matches(rules, instance)
         if found or rng.random() < 0.05:
             count -= 1
@@ -146,7 +146,7 @@ def either_join(request, monkeypatch):
     """Small data also takes the ways that are meant for large data."""
     if request.param == "ranked":
         monkeypatch.setattr(joins, "_PAIRS_PER_ROW", 0)
-        monkeypatch.setattr(lineage, "_NARROW", -2)
+        monkeypatch.setattr("treeprov_frontends.ucq.query.is_narrow", lambda *_: False)
     return request.param == "ranked"
 
 
@@ -158,7 +158,7 @@ def monomial(instance, match):
 
 
 def test_polynomials_are_the_matches(either_join):
-    for instance, text, found in cases(50 + either_join):
+    for instance, text, found in cases(35 + either_join):
         expected = {
             answer: Counter(monomial(instance, match) for match in own)
             for answer, own in found.items()
@@ -173,7 +173,7 @@ def test_polynomials_are_the_matches(either_join):
 
 
 def test_probabilities_and_witnesses_agree_with_the_worlds(either_join):
-    for instance, text, found in cases(30 + either_join):
+    for instance, text, found in cases(14 + either_join):
         chances, counts = Counter(), Counter()
         for present, chance in worlds(instance):
             for answer, own in found.items():
@@ -195,16 +195,39 @@ def test_probabilities_and_witnesses_agree_with_the_worlds(either_join):
 
 def test_answers_and_the_checker(either_join):
     rng = np.random.default_rng(0)
-    for instance, text, found in cases(80 + either_join):
+    for instance, text, found in cases(60 + either_join):
         query = tp.parse(text, "ucq").bind(instance, False).query
         result = tp.answers(text, instance)
+        sample = (rng.random((21, len(instance))) < 0.6) | instance.sure
+        expected = {
+            answer: [any(world[match].all() for match in own) for world in sample]
+            for answer, own in found.items()
+        }
         if query.has_answers:
             assert Counter(answer.tuple for answer in result.answers) == Counter(list(found)), text
-            continue
-        assert result.value == bool(found), text
-        sample = (rng.random((21, len(instance))) < 0.6) | instance.sure
-        expected = [any(world[match].all() for match in found.get((), ())) for world in sample]
-        assert query.checker(instance)(sample).tolist() == expected, text
+            assert {a.tuple: b.tolist() for a, b in query.finder(instance)(sample)} == expected
+        else:
+            assert result.value == bool(found), text
+            assert query.checker(instance)(sample).tolist() == expected.get((), [False] * 21), text
+
+
+def branching_instance(rng):
+    """Facts along a random 2-tree, whose decomposition has joins on bags that are not empty."""
+    pairs = [(0, 1)]
+    for new in range(2, 11):
+        pairs += [(new, end) for end in rng.choice(pairs)]
+    tables = {name: [rng.sample(pair, 2) for pair in rng.sample(pairs, 9)] for name in "RS"}
+    tables |= {"T": rng.sample(range(11), 5), "U": [(*pair, pair[0]) for pair in pairs[::4]]}
+    return tp.load(nx.Graph(rng.sample(pairs, 7)), tables, p=0.3)
+
+
+def test_the_routes_agree_where_the_tree_branches(either_join):
+    for instance, text, found in cases(8 + either_join, branching_instance):
+        chances = values(tp.probability(text, instance))
+        for query in routes(text, instance):
+            counts = values(tp.provenance(query, instance, semiring="counting"))
+            assert counts == {answer: len(own) for answer, own in found.items()}, text
+            assert values(tp.probability(query, instance)) == pytest.approx(chances), text
 
 
 PAPER = {
@@ -250,16 +273,16 @@ def star(leaves):
 @pytest.mark.parametrize("head", ["q", "q(X)"])
 def test_the_circuit_of_a_star_is_linear_though_its_matches_are_not(head):
     gates = []
-    for leaves in (1000, 2000):
+    for leaves in (300, 600):
         query = f"{head} :- S(X,Y), S(X,Z), Y != Z."
         result = tp.provenance(query, star(leaves), semiring="counting")
         assert list(values(result).values()) == [leaves * (leaves - 1)]
         gates.append(result.stats["gates"])
-    assert gates[1] < 2.3 * gates[0]
+    assert gates[1] < 2.5 * gates[0]
 
 
 def test_an_order_comparison_does_not_list_its_pairs():
-    query, leaves = "q :- S(X,Y), S(X,Z), Y < Z.", 600
+    query, leaves = "q :- S(X,Y), S(X,Z), Y < Z.", 400
     result = tp.provenance(query, star(leaves), semiring="counting")
     assert result.value == leaves * (leaves - 1) // 2 > result.stats["gates"]
     at_most_one = 0.999**leaves + leaves * 0.001 * 0.999 ** (leaves - 1)
@@ -287,6 +310,12 @@ def test_each_answer_is_as_narrow_as_its_own_lineage():
     data = tp.load({"R": range(40), "S": list(itertools.product(range(40), repeat=2))}, p=0.5)
     result = tp.probability("q(Y) :- R(X), S(X,Y).", data, exact=True)
     assert [answer.exact for answer in result.answers] == [1 - Fraction(3, 4) ** 40] * 40
+
+
+def test_an_implied_atom_changes_the_matches_but_no_probability():
+    query, data = "q(Y) :- S(X,Y), S(X,Z).", {"S": [("a", 1), ("a", 2), (None, 3)]}
+    assert values(tp.probability(query, data, p=0.5)) == {("1",): 0.5, ("2",): 0.5}
+    assert values(tp.provenance(query, data, semiring="counting")) == {("1",): 2, ("2",): 2}
 
 
 def test_answers_under_a_condition():

@@ -86,12 +86,14 @@ class Conditions:
         return tuple(map(self._scope.term, parts))
 
     def _like(self, node: Node, escape: Term) -> Test:
-        pattern = self._scope.term(node.expression) or ""
+        pattern = self._scope.term(node.expression)
         if isinstance(pattern, int) or isinstance(escape, int) or len(escape or "") > 1:
             name = "LIKE with a column as its pattern, or with a long ESCAPE,"
             raise refusal(self._source, node, name, "Write a text such as 'A%'.")
-        flags = "(?si)" if isinstance(node, exp.ILike) else "(?s)"
-        terms = self._scope.term(node.this), flags + _expression_of(pattern, escape)
+        if pattern is not None:
+            flags = "(?si)" if isinstance(node, exp.ILike) else "(?s)"
+            pattern = flags + _expression_of(pattern, escape)
+        terms = self._scope.term(node.this), pattern
         return Test("unlike" if node.args.get("negate") else "like", terms)
 
 

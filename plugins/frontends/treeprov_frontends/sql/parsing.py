@@ -8,9 +8,8 @@ import sys
 from itertools import accumulate
 from typing import Any, TypeAlias
 
-from sqlglot import Dialect, exp
+from sqlglot import Dialect, TokenType, exp
 from sqlglot.errors import ErrorLevel, ParseError, SqlglotError
-from sqlglot.tokens import TokenType
 
 from treeprov import InputError
 from treeprov.text import MAX_NESTING, Source
@@ -71,6 +70,9 @@ _NAMES = {
     "db": "a schema before a table's name",
     "catalog": "a schema before a table's name",
     "on": "DISTINCT ON",
+    "sample": "TABLESAMPLE",
+    "field": "IN without parentheses",
+    "Pos": "arithmetic (+)",
     "Window": "a window function (OVER)",
     "DPipe": "concatenation (||)",
     "NullSafeEQ": "IS NOT DISTINCT FROM",

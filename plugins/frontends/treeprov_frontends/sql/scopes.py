@@ -70,7 +70,7 @@ class Scope:
         if isinstance(node, exp.Boolean):
             return str(node.this).lower()
         if isinstance(node, exp.Literal):
-            return str(node.this) or None  # an empty cell is a null
+            return str(node.this)
         if isinstance(node, exp.Neg) and isinstance(node.this, exp.Literal) and node.this.is_number:
             return f"-{node.this.this}"
         if isinstance(node, exp.Subquery):

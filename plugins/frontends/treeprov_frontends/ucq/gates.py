@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class _Gates(PackedAutomaton):
         return self._read(states, marks & product.reads.value != 0, product, row, head, body)
 
     def accepts(self, states: Ints) -> Bools:
-        return np.equal(states[_DONE], 1)
+        return np.array(states[_DONE] == 1)
 
     def keys(self, states: Ints) -> Ints:
         keys: Ints = states[_ON]
@@ -121,7 +121,7 @@ class Choice(_Gates):
 
 def _moved(states: Ints, operation: Introduce | Forget) -> tuple[Ints, Ints | None]:
     bit, count = 1 << operation.position, states.shape[1]
-    shifted: Callable[..., Ints] = insert_bit if isinstance(operation, Introduce) else remove_bit
+    shifted: Callable[..., Any] = insert_bit if isinstance(operation, Introduce) else remove_bit
     justified = (states[_ON] ^ states[_JUSTIFIED]) & bit == 0
     states[_ON:] = shifted(states[_ON:], operation.position)
     if isinstance(operation, Forget):

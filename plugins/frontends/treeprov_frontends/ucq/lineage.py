@@ -20,7 +20,7 @@ from treeprov_frontends.ucq.gates import SORT, Choice, Product, Reads, Truth
 from treeprov_frontends.ucq.joins import ONE, Lineage, check_rows
 from treeprov_frontends.ucq.rows import spans
 
-_NARROW, _MAX_WIDTH = 6, 23
+_NARROW, _MAX_WIDTH = 9, 23
 _COST = CostModel.exponential(2.4, 1e-7)
 _BYTES_IN_ONE_CHECK = 1 << 26
 
@@ -36,15 +36,15 @@ class Sharing(Enum):
 
 
 def lineage_plan(lineage: Lineage, has_answers: bool, sharing: Sharing, most: int | None) -> Plan:
-    """The plan of a lineage, unless that has more than `most` products."""
+    """The plan of a lineage. Given the `most` products, it also takes only a narrow one."""
     with phase("join"):
         tables = list(_Copy(lineage, sharing).tables(has_answers, most))
     return Plan(
         tables,
         Choice() if sharing is Sharing.NONE else Truth(has_answers),
         (AnswerVariable("answer", lineage.answers),) if has_answers else (),
-        cost=_COST,
-        max_width=_MAX_WIDTH,
+        cost=_COST if most is None else CostModel(_COST.states[:5], _COST.seconds),
+        max_width=_MAX_WIDTH if most is None else _NARROW,
         route="lineage",
         rereads=sharing is Sharing.WITHIN_ANSWERS,
     )

@@ -11,6 +11,8 @@ from treeprov.encoding import Introduce, Operation, Read
 from treeprov_frontends.ucq.answers import MARKER_BIT
 from treeprov_frontends.ucq.selection import Pattern
 
+_WORK_OF_A_TRANSITION = 10
+
 
 class Use(NamedTuple):
     """An item can stand for this atom of this pattern, with its variables at these columns."""
@@ -64,13 +66,21 @@ class Matcher(NondeterministicAutomaton):
     atoms are matched, and then differs from every element that is met later or elsewhere.
     """
 
-    def __init__(self, patterns: Sequence[Pattern], sort: Hashable) -> None:
+    def __init__(self, patterns: Sequence[Pattern], sort: Hashable, most_work: float) -> None:
         self._shapes, self._sort = list(map(_Shape, patterns)), sort
+        self._work_left = most_work
+
+    def spend(self, work: int) -> None:
+        """Count some work, and give up past the most allowed. No transition is computed twice."""
+        self._work_left -= work
+        if self._work_left < 0:
+            raise LimitError("this query has too many partial matches at the data's width.")
 
     def start(self) -> _Partial:
         return _NOTHING
 
     def steps(self, state: _Partial, operation: Operation, marks: int) -> list[_Partial]:
+        self.spend(_WORK_OF_A_TRANSITION)
         if isinstance(operation, Read):
             return self._read(state, operation, marks)
         if state.pattern is None or operation.sort != self._sort:
@@ -83,6 +93,7 @@ class Matcher(NondeterministicAutomaton):
         return [state._replace(placed=tuple((v, p - (p > at)) for v, p in state.placed if p != at))]
 
     def joins(self, left: _Partial, right: _Partial) -> list[_Partial]:
+        self.spend(_WORK_OF_A_TRANSITION)
         if left == _NOTHING or right == _NOTHING:
             return [right if left == _NOTHING else left]
         if right.pattern is None:
@@ -126,11 +137,11 @@ class Matcher(NondeterministicAutomaton):
 
 
 class AnyMatch(Subsets):
-    """Accepts if there is a match. It gives up after `patience` steps of partial matches."""
+    """Accepts if there is a match. Its work counts as the matcher's."""
 
-    def __init__(self, matcher: Matcher, patience: float) -> None:
+    def __init__(self, matcher: Matcher) -> None:
         super().__init__(matcher)
-        self._patience = patience
+        self._spend = matcher.spend
 
     def step(self, state: State, operation: Operation, marks: int) -> State:
         self._spend(len(state))
@@ -139,11 +150,6 @@ class AnyMatch(Subsets):
     def join(self, left: State, right: State) -> State:
         self._spend(len(left) * len(right))
         return super().join(left, right)
-
-    def _spend(self, work: int) -> None:
-        self._patience -= work
-        if self._patience < 0:
-            raise LimitError("this query has too many partial matches at the data's width.")
 
 
 class OneMarker(Automaton):

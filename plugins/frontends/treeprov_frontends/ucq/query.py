@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
@@ -15,13 +16,17 @@ from treeprov.query import Bound, Plan, Purpose, Query
 from treeprov.results import Answer
 from treeprov_frontends.ucq.joins import Joiner, Lineage
 from treeprov_frontends.ucq.lineage import Sharing, holding, is_narrow, lineage_plan
-from treeprov_frontends.ucq.model import Conjunctive, Test, Union
+from treeprov_frontends.ucq.model import Conjunctive, Test, Union, variables_of
 from treeprov_frontends.ucq.selection import Pattern, select
-from treeprov_frontends.ucq.treelike import automaton_plan, has_automaton, is_small
+from treeprov_frontends.ucq.treelike import Effort, automaton_plan, has_automaton
 from treeprov_frontends.ucq.values import Values
 
 # A lineage counts as linear up to this many rows, and this many more for each row selected.
 _FEW_ROWS, _GROWTH = 100_000, 8
+
+_GLANCE = Effort(5, 300_000, searches=False)
+_LATER_FOR_WORLDS = Effort(7, 5_000_000, searches=True), Effort(9, math.inf, searches=True)
+_LATER_FOR_MATCHES = Effort(7, 5_000_000, searches=False), Effort(60, math.inf, searches=True)
 
 
 class Translated(Query):
@@ -72,7 +77,12 @@ class UnionQuery(Query):
             raise refusal
 
     def split(self, instance: Instance, purpose: Purpose) -> list[tuple[Answer, Query]] | None:
-        if not self.has_answers or _sharing(instance, purpose, True) is not Sharing.ALL:
+        if not self.has_answers or purpose in (Purpose.MATCHES, Purpose.ANSWERS):
+            return None
+        heads = {Answer(each.name, each.head) for each in self.union}
+        if len(heads) == 1 and not variables_of((only := heads.pop()).tuple):
+            return [(only, self._asking(only))]
+        if _sharing(instance, purpose, True) is not Sharing.ALL:
             return None
         values = Values(instance)
         patterns = self._patterns(instance, values, purpose)
@@ -122,27 +132,25 @@ class UnionQuery(Query):
         values = Values(instance)
         patterns = self._patterns(instance, values, purpose)
         lineage = cache(partial(_lineage, patterns, instance, values, purpose))
+        sharing = _sharing(instance, purpose, self.has_answers)
 
         def on_lineage(sharing: Sharing, most: int | None) -> Callable[[], Plan]:
             return lambda: lineage_plan(lineage(most), self.has_answers, sharing, most)
 
-        def on_data(patient: bool) -> Callable[[], Plan]:
-            arguments = patterns, instance, values, purpose
-            return partial(
-                automaton_plan, *arguments, has_answers=self.has_answers, patient=patient
-            )
+        def on_data(effort: Effort) -> list[Callable[[], Plan]]:
+            arguments = patterns, instance, values, purpose, self.has_answers, effort
+            return [partial(automaton_plan, *arguments)] if has_automaton(patterns) else []
 
-        sharing = _sharing(instance, purpose, self.has_answers)
+        # Neither route is always the better, so they take turns with growing allowances.
+        first = [*on_data(_GLANCE), on_lineage(sharing, _linear(patterns))]
         # Answers tie distant elements together, and a world that is known needs only the joins.
-        if self.has_answers or purpose is Purpose.ANSWERS:
-            yield on_lineage(sharing, _linear(patterns))
-        if has_automaton(patterns) and is_small(patterns):
-            yield on_data(patient=False)
+        yield from reversed(first) if self.has_answers or purpose is Purpose.ANSWERS else first
+        second, last = _LATER_FOR_MATCHES if purpose is Purpose.MATCHES else _LATER_FOR_WORLDS
+        yield from on_data(second)
         yield on_lineage(sharing, None)
         if sharing is Sharing.WITHIN_ANSWERS:
             yield on_lineage(Sharing.ALL, None)
-        if has_automaton(patterns):
-            yield on_data(patient=True)
+        yield from on_data(last)
 
     def _asking(self, answer: Answer) -> Query:
         """The Boolean query of one answer."""

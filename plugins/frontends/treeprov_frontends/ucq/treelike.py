@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -25,9 +26,16 @@ from treeprov_frontends.ucq.values import Values
 _ANSWERS = object()
 _VALUE = "value"
 
-# A first try is for data so narrow that the lineage could not do much better.
-_NARROW, _PATIENCE, _FEW_ATOMS = 5, 300_000, 6
-_WIDEST_FOR_SUBSETS, _WIDEST_FOR_RUNS = 14, 60
+
+class Effort(NamedTuple):
+    """The widest data that a plan takes, and the work that its automaton may do.
+
+    Unless it `searches`, no time goes to improving a decomposition that may be turned down.
+    """
+
+    width: int
+    work: float
+    searches: bool
 
 
 def has_automaton(patterns: Sequence[Pattern]) -> bool:
@@ -35,21 +43,15 @@ def has_automaton(patterns: Sequence[Pattern]) -> bool:
     return all(test.operator == "!=" for pattern in patterns for test in pattern.tests)
 
 
-def is_small(patterns: Sequence[Pattern]) -> bool:
-    """Whether the automaton is worth a first try: it has states for each set of atoms."""
-    return all(len(pattern.atoms) <= _FEW_ATOMS for pattern in patterns)
-
-
 def automaton_plan(
     patterns: Sequence[Pattern],
     instance: Instance,
     values: Values,
     purpose: Purpose,
-    *,
     has_answers: bool,
-    patient: bool,
+    effort: Effort,
 ) -> Plan:
-    """The plan on the data. Unless it is `patient`, it soon gives way to the next."""
+    """The plan on the data."""
     answers: tuple[AnswerVariable, ...] = ()
     if has_answers:
         patterns, variable = _with_answer_atoms(patterns, instance, values)
@@ -70,20 +72,14 @@ def automaton_plan(
             attrs.evolve(t, vertices=t.vertices + 1, sorts=(sort,) * len(t.sorts)) for t in tables
         ]
 
-    matcher = Matcher(patterns, sort)
+    matcher = Matcher(patterns, sort, effort.work)
     automaton: Packable = matcher
-    cost, widest = (
-        CostModel(tuple(float(1 + size) ** 2 for size in range(64)), 1e-7),
-        _WIDEST_FOR_RUNS,
-    )
     if not counting and (has_answers or purpose is not Purpose.WITNESSES):
-        any_match = AnyMatch(matcher, float("inf") if patient else _PATIENCE)
-        automaton = conjunction([any_match, OneMarker()]) if has_answers else any_match
-        cost, widest = CostModel.exponential(4.0, 5e-6), _WIDEST_FOR_SUBSETS
-    if not patient:
-        # With costs that stop growing, no time goes to improving what will be turned down.
-        cost, widest = CostModel(cost.states[:3], 1e-7), _NARROW
-    return Plan(tables, automaton, answers, cost=cost, max_width=widest)
+        automaton = conjunction([AnyMatch(matcher), *([OneMarker()] if has_answers else [])])
+    cost = CostModel.exponential(2.0 if counting else 4.0, 5e-6)
+    if not effort.searches:
+        cost = CostModel(cost.states[:3], 1e-7)
+    return Plan(tables, automaton, answers, cost=cost, max_width=effort.width)
 
 
 def _with_answer_atoms(

@@ -132,7 +132,7 @@ class Values:
         present, fits = self._present(cells), re.compile(pattern).fullmatch
         table = np.zeros(len(self) + 1, dtype=bool)
         table[present] = [bool(fits(self.text(value) or "")) for value in present.tolist()]
-        return table[cells]
+        return table.take(cells)
 
     def _present(self, *columns: Ints) -> Ints:
         present = np.zeros(len(self) + 1, dtype=bool)
