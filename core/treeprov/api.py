@@ -112,7 +112,7 @@ def _watched(timeout: float | None) -> Iterator[Monitor]:
     start_job()
     outer = current_monitor()
     try:
-        with Monitor(timeout, outer and outer.report, outer).watching() as monitor:
+        with Monitor(timeout, outer.report if outer else None, outer).watching() as monitor:
             yield monitor
     except RecursionError:
         raise InputError("the query is nested too deeply for this Python; flatten it.") from None

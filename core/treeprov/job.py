@@ -99,8 +99,10 @@ class Job:
         stats = dict(circuit.stats)
         if self.query is not None:
             stats["monotone"] = self.whole_query(purpose).monotone
-        job = self.query and Job(self.query, self.instance, self.evidence, self.settings)
-        return attrs.evolve(circuit, stats=stats, evidence=evidence and evidence.circuit(), job=job)
+        job = Job(self.query, self.instance, self.evidence, self.settings) if self.query else None
+        return attrs.evolve(
+            circuit, stats=stats, evidence=evidence.circuit() if evidence else None, job=job
+        )
 
     def circuit(self, purpose: Purpose = Purpose.WORLDS) -> Circuit:
         """The circuit of the query and the evidence together."""
@@ -126,9 +128,9 @@ class Job:
             if circuit.evidence is not None:
                 circuits = {circuit.evidence.purpose: circuit.evidence}
                 return Job(self.evidence, self.instance, None, self.settings, circuits, self._used)
-        return self.evidence and Job(
-            self.evidence, self.instance, None, self.settings, used=self._used
-        )
+        if self.evidence is None:
+            return None
+        return Job(self.evidence, self.instance, None, self.settings, used=self._used)
 
     def parts(self, purpose: Purpose) -> Iterator[tuple[Answer, Job]] | None:
         """A Boolean job for each answer, if the query prefers that to one circuit for all."""

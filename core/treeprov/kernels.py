@@ -20,6 +20,7 @@ R = TypeVar("R")
 # Work is counted in simple uncompiled loop iterations, each about a microsecond.
 _WORK_WORTH_COMPILING = 500_000
 _WORK_OF_A_SMALL_JOB = 60_000
+_WORK_WORTH_LOADING_ONE = 10_000
 
 _log = logging.getLogger("treeprov")
 
@@ -30,7 +31,7 @@ class _Ledger:
     def __init__(self) -> None:
         self.mode = os.environ.get("TREEPROV_KERNELS", "auto")
         self.earlier = self.this_job = 0.0
-        self.announced = False
+        self.has_numba = False
 
 
 _ledger = _Ledger()
@@ -66,6 +67,7 @@ class Kernel(Generic[R]):
     def __init__(self, function: Callable[..., R], **replacements: Callable[..., Any]) -> None:
         self._function = _with_globals(function, replacements) if replacements else function
         self._compiled: Callable[..., R] | None = None
+        self._work = 0.0
         self.__doc__ = function.__doc__
 
     def using(self, **replacements: Callable[..., Any]) -> Kernel[R]:
@@ -77,8 +79,12 @@ class Kernel(Generic[R]):
 
     def runs_compiled(self, work: float) -> bool:
         """Record the work, and say whether it should run compiled."""
-        loaded = self._compiled is not None and _ledger.mode == "auto"
-        return worth_compiling(work) or loaded
+        if worth_compiling(work):
+            return True
+        if not _ledger.has_numba or _ledger.mode != "auto":
+            return False
+        self._work += work
+        return self._compiled is not None or self._work > _WORK_WORTH_LOADING_ONE
 
     def uncompiled(self, *arguments: Any) -> R:
         """Run the source as it is."""
@@ -134,8 +140,8 @@ def _compile(function: Any) -> Any:
     import numba
     from numba.core import event
 
-    if not _ledger.announced:
-        _ledger.announced = True
+    if not _ledger.has_numba:
+        _ledger.has_numba = True
 
         class Announcer(event.Listener):  # type: ignore[misc]
             silent = False

@@ -12,6 +12,7 @@ from pathlib import Path
 from treeprov.errors import LimitError
 
 _SECONDS_BETWEEN_MEMORY_CHECKS = 0.1
+_SECONDS_UNCHECKED = 0.3  # so that a small job need not import psutil
 _SMALL_ALLOCATION = 32 << 20
 
 
@@ -32,7 +33,8 @@ class Monitor:
         self.seconds: dict[str, float] = {}
         self.phase = "start"
         self.fraction: float | None = None
-        self.started = self._phase_started = self._memory_checked = time.perf_counter()
+        self.started = self._phase_started = time.perf_counter()
+        self._memory_checked = self.started + _SECONDS_UNCHECKED
         if (
             outer is not None
             and outer.timeout is not None

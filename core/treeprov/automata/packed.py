@@ -141,7 +141,9 @@ class PackedProduct(PackedAutomaton):
             moved, sources = part.step(states[own], operation, marks)
             if sources is not None:
                 states, marks = states.take(sources, axis=1), marks[sources]
-            states[own], origins = moved, chain(origins, sources)
+            if not np.may_share_memory(states, moved):
+                states[own] = moved
+            origins = chain(origins, sources)
         return self._judged(states), origins
 
     def join(self, left: Ints, right: Ints) -> tuple[Ints, Ints | None]:
@@ -177,6 +179,8 @@ class PackedProduct(PackedAutomaton):
 
     def _judged(self, states: Ints) -> Ints:
         verdicts = states[self._first_words]
+        if verdicts.min(initial=0) >= 0:
+            return states
         rejected, accepted = (verdicts == REJECT).any(axis=0), (verdicts == ACCEPT).all(axis=0)
         states *= ~(rejected | accepted)
         states[0] = REJECT * rejected + ACCEPT * accepted

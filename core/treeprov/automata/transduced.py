@@ -50,7 +50,8 @@ class Transduced(Wrapper):
 
     def accepts(self, states: Ints) -> Bools:
         own = np.array([self._lazy.accepting[q] for q in states[0].tolist()], dtype=bool)
-        return own & self.inner.accepts(states[1:])
+        accepted: Bools = own & self.inner.accepts(states[1:])
+        return accepted
 
     def keys(self, states: Ints) -> Ints | None:
         pairs, which = distinct_pairs(states[0], np.zeros_like(states[0]))

@@ -67,7 +67,8 @@ class Weighing(NamedTuple):
         from gmpy2 import mpq, mpz
 
         probabilities = variables.probabilities
-        ratios = [(mpz(p.numerator), mpz(p.denominator)) for p in [*probabilities.values, 1]]
+        values = [*probabilities.values, Fraction(1)]
+        ratios = [(mpz(p.numerator), mpz(p.denominator)) for p in values]
         table = np.array([(d - n, n, d) for n, d in ratios], dtype=object)
         codes = probabilities.codes.copy()
         codes[: variables.first_event][~variables.instance.uncertain] = NULL

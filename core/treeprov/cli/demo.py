@@ -10,7 +10,7 @@ from treeprov import api
 
 _NETWORK = Path(__file__).with_name("backbone.graphml")
 _REACH = 'reach(edge, "Brest", "Nice")'
-_QUESTIONS = (
+_QUESTIONS: tuple[tuple[str, str, str, dict[str, int]], ...] = (
     ("How likely is it that Brest can reach Nice?", "probability", _REACH, {}),
     ("How likely is it that the network falls apart?", "probability", "not connected(edge)", {}),
     ("Which links matter most to Brest and Nice?", "importance", _REACH, {"top": 3}),

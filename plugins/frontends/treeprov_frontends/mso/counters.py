@@ -51,13 +51,17 @@ class _OnArrays(PackedAutomaton):
     native = True
 
     def __init__(self, automaton: _Arithmetical) -> None:
-        self._automaton = automaton
+        self._automaton: Any = automaton
 
     def start(self) -> Ints:
         return np.array([[self._automaton.start()]])
 
     def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, None]:
-        if not self._automaton.ignores(operation):
+        if self._automaton.ignores(operation):
+            return states, None
+        if states.min(initial=0) >= 0:
+            states[0] = self._automaton.step(states[0], operation, marks)
+        else:
             moved = self._automaton.step(np.maximum(states[0], 0), operation, marks)
             np.copyto(states[0], moved, where=states[0] >= 0)
         return states, None
@@ -73,7 +77,7 @@ class _OnArrays(PackedAutomaton):
         return np.where(states[0] < 0, states[0] == ACCEPT, verdicts)
 
     def largest_part(self) -> tuple[int, str]:
-        return 1, self._automaton.text
+        return 1, str(self._automaton.text)
 
 
 def _choose(condition: Hit, chosen: Any, other: Any) -> Any:
@@ -129,6 +133,14 @@ class Counter(_Arithmetical):
         return _choose(count >= enough, ACCEPT if self._test.holds(enough) else REJECT, count)
 
 
+class _Effect(NamedTuple):
+    """What the events add to digit d, and whether they make it hopeless, at d + 1; 0 is a miss."""
+
+    events: Sequence[Event]
+    changes: Ints
+    fails: Bools | None
+
+
 class Every(_Arithmetical):
     """Accepts when `verdict` of the outcomes of each element's own tallies is true.
 
@@ -139,7 +151,7 @@ class Every(_Arithmetical):
     def __init__(
         self, tallies: Sequence[Tally], verdict: Callable[[Sequence[Bools]], Hit], text: str = ""
     ) -> None:
-        self._tallies, self.text = tallies, text
+        self.text = text
         self.reads, self.early = marks_of([e for tally in tallies for e in tally.events])
         shape = [tally.test.classes for tally in tallies]
         counts = np.indices(shape).reshape(len(shape), -1)
@@ -161,10 +173,15 @@ class Every(_Arithmetical):
         self._bits = max(len(numbers) - 1, 1).bit_length()
         self._passes = passes[examples]
         self._sums = digits[sums[np.ix_(examples, examples)]].ravel()
-        self._raised = [
-            digits[profile(counts[:, examples] + unit[:, None])]
-            for unit in np.eye(len(shape), dtype=np.int64)
-        ]
+        self._always_passes = self._passes.all()
+        self._effects: list[_Effect] = []
+        self._watched: dict[Operation, list[_Effect]] = {}
+        for tally, unit in zip(tallies, np.eye(len(shape), dtype=np.int64), strict=True):
+            raised = np.append(0, digits[profile(counts[:, examples] + unit[:, None])])
+            changes = np.where(raised < 0, 0, raised - np.maximum(np.arange(len(raised)) - 1, 0))
+            self._effects.append(
+                _Effect(tally.events, changes, raised < 0 if raised.min() < 0 else None)
+            )
         self._within = ~np.any(futures[examples, None] & ~futures[None, examples], axis=2)
 
     def start(self) -> Any:
@@ -173,23 +190,29 @@ class Every(_Arithmetical):
     def step(self, state: Any, operation: Operation, marks: Marks) -> Any:
         if self._hopeless:
             return REJECT if isinstance(operation, Introduce) else state
-        ones, failed = (1 << self._bits) - 1, False
+        ones = (1 << self._bits) - 1
         if isinstance(operation, Introduce):
             low = state & (1 << self._bits * operation.position) - 1
             state = (state ^ low) << self._bits | low
-        for tally, raised in zip(self._tallies, self._raised, strict=True):
-            for position, hit in hits_of(tally.events, operation, marks).items():
-                digit = state >> self._bits * position & ones
-                change = _look_up(raised, digit)
-                failed = failed | hit & (change < 0)
-                state = state + (
-                    _choose(hit & (change >= 0), change - digit, 0) << self._bits * position
-                )
+        failed = False
+        for events, changes, fails in self._watching(operation):
+            for position, hit in hits_of(events, operation, marks).items():
+                digit = ((state >> self._bits * position & ones) + 1) * hit
+                state = state + (_look_up(changes, digit) << self._bits * position)
+                failed = failed if fails is None else failed | _look_up(fails, digit)
         if isinstance(operation, Forget):
             shift = self._bits * operation.position
-            failed = failed | _look_up(self._passes, state >> shift & ones) ^ True
+            if not self._always_passes:
+                failed = failed | _look_up(self._passes, state >> shift & ones) ^ True
             state = state >> shift + self._bits << shift | state & (1 << shift) - 1
         return _choose(failed, REJECT, state)
+
+    def _watching(self, operation: Operation) -> list[_Effect]:
+        """The effects of the tallies whose events may happen at this operation."""
+        if operation not in self._watched:
+            own = (each for each in self._effects if hits_of(each.events, operation, 0))
+            self._watched[operation] = list(own)
+        return self._watched[operation]
 
     def join(self, left: Any, right: Any) -> Any:
         ones, joined, failed = (1 << self._bits) - 1, 0, False

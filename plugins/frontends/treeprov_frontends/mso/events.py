@@ -59,7 +59,10 @@ class FactEvent(NamedTuple):
         """The marks that matter."""
         return self.needs | self.sees
 
-    early = reads
+    @property
+    def early(self) -> int:
+        """As `reads`, since facts are read before their elements are forgotten."""
+        return self.reads
 
     def bindings(self, operation: Operation) -> Sequence[tuple[int, ...]]:
         """Each way in which the operation's fact matches."""

@@ -20,7 +20,7 @@ class Pattern(NamedTuple):
     slot 0 must hold an element that some world lacks.
     """
 
-    relation: Hashable
+    relation: str | int | None
     slots: tuple[int | None, ...]
     constants: tuple[tuple[int, int], ...] = ()
     doubtful: bool = False
@@ -57,7 +57,7 @@ class Catalogue:
     def __init__(self, instance: Instance, doubtful: Bools) -> None:
         self._instance, self._doubtful = instance, doubtful
         self._patterns: dict[str, dict[Pattern, list[_Way]]] = {}
-        self._listed: dict[Hashable, Ints] = {}
+        self._listed: dict[int | None, Ints] = {}
 
     def add(self, pattern: Pattern) -> Pattern:
         """Have the facts that match read."""

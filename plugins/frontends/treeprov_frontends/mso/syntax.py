@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from treeprov import InputError
 from treeprov.automata import Range
@@ -60,7 +60,7 @@ class Test(NamedTuple):
     value: int
     modulus: int | None = None
 
-    def holds(self, count: int) -> bool:
+    def holds(self, count: Any) -> bool:
         """Whether the count passes; this also works on an array of counts."""
         remainder = count if self.modulus is None else count % self.modulus
         passed: bool = COMPARISONS[self.comparison](remainder, self.value)
@@ -70,10 +70,6 @@ class Test(NamedTuple):
     def classes(self) -> int:
         """How many counts, from 0, stand for all."""
         return self.modulus or self.value + (1 if self.comparison in ("<", ">=") else 2)
-
-    def reduced(self, count: int) -> int:
-        """The count below `classes` that stands for this one."""
-        return count % self.modulus if self.modulus else min(count, self.classes - 1)
 
     @property
     def direction(self) -> int:
