@@ -74,9 +74,12 @@ def encode_plan(plan: Plan, instance: Instance, purpose: Purpose, settings: Sett
         whole = plan.every_element or settings.decomposition is not None
         hypergraph = Hypergraph.of(items, len(instance.elements) if whole else 0)
     with phase("decompose"):
-        decomposition, tops = decompose_hypergraph(
-            hypergraph, plan.cost, instance, settings.decomposition
-        )
+        own = plan.decomposition
+        if own is not None and int(own.vertices.max(initial=-1)) + 1 == hypergraph.size:
+            decomposition, tops = own, topmost_bags(own, hypergraph.size)
+        else:
+            given = settings.decomposition
+            decomposition, tops = decompose_hypergraph(hypergraph, plan.cost, instance, given)
     width = max(decomposition.width, 0)
     chosen = settings.decomposition is not None and len(hypergraph.members) == 1
     if 2 * width >= MAX_BAG or (
@@ -141,9 +144,10 @@ def compile_plan(
     """The plan's circuit. One that is large and needed only `once` is not kept."""
     term, automaton, variables, width = encode_plan(plan, instance, purpose, settings)
     stepper = Stepper(automaton, settings.max_states, width)
-    least = 2 ** max(term.largest_bag() - 2, 0)
-    if plan.doubles and least > stepper.limit:
-        raise stepper.refusal(f"one tree node needs at least {least:.2g} states")
+    if plan.least_states is not None and settings.decomposition is None:
+        least = plan.least_states(term.largest_bag())
+        if least > stepper.limit:
+            raise stepper.refusal(f"one tree node would have {least:.2g} states or more")
     stats: dict[str, Any] = {"width": width, "route": plan.route}
     builder = Builder(term, stepper, _TRANSITIONS_WORTH_KEEPING if once else float("inf"))
     with phase("build"):

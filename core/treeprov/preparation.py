@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,13 @@ import numpy as np
 
 from treeprov.circuits import Circuit
 from treeprov.compiler import Settings
-from treeprov.errors import InputError
+from treeprov.errors import InputError, TreeprovWarning
 from treeprov.instance import LOAD_OPTIONS, Instance, Probabilities, load
 from treeprov.job import Job
 from treeprov.languages import parse
 from treeprov.monitor import phase
 from treeprov.options import Option
+from treeprov.query import Bound, Query
 
 COMMON_OPTIONS: tuple[Option, ...] = (
     Option(
@@ -40,6 +42,10 @@ COMMON_OPTIONS: tuple[Option, ...] = (
     Option("decomposition", "Use this tree decomposition.", object, metavar="FILE.td"),
     Option("max_states", "Most states at one tree node.", int, metavar="N", minimum=1),
     Option("timeout", "Give up after this long.", float, metavar="SECONDS", minimum=0),
+)
+
+_ASK_IN_RULES = (
+    "To use its rules and evidence, ask in rules: -q 'query(atom).' or --given 'evidence(atom).'"
 )
 
 _log = logging.getLogger("treeprov")
@@ -64,7 +70,9 @@ def job_of(query: object, data: Sequence[object], options: Mapping[str, Any]) ->
         job = attrs.evolve(job, settings=Settings(options["decomposition"], options["max_states"]))
     if options.get("given") is not None:
         with phase("plan"):
-            condition, instance, evidence = parse(options["given"]).bind(job.instance, fixed_domain)
+            condition, instance, evidence = _bind(
+                parse(options["given"]), job.instance, fixed_domain
+            )
             job = attrs.evolve(job, instance=instance).given(condition)
             job = job if evidence is None else job.given(evidence)
     if options["weights"] is not None:
@@ -82,6 +90,10 @@ def _is_data(query: object) -> bool:
     return is_file or isinstance(query, Instance)
 
 
+def _is_set(option: object) -> bool:
+    return not (option is None or option is False or (isinstance(option, tuple) and not option))
+
+
 def _resumed(compiled: Any, reading: dict[str, Any]) -> Job:
     with phase("read"):
         if not isinstance(compiled, Circuit | Job):
@@ -90,7 +102,8 @@ def _resumed(compiled: Any, reading: dict[str, Any]) -> Job:
             name, compiled = compiled, load_circuit(compiled)
             _log.info("read the circuit %s: %s", name, compiled.variables.instance.summary())
         job = compiled if isinstance(compiled, Job) else Job.of_circuit(compiled)
-        return job.over(load(job.instance, **reading))
+        changes = any(map(_is_set, reading.values()))
+        return job.over(load(job.instance, **reading) if changes else job.instance)
 
 
 def _bound(
@@ -111,7 +124,20 @@ def _bound(
     if parsed is None:
         raise InputError("there is no query. Give one with -q, or in a file with -f.")
     with phase("plan"):
-        return Job(*parsed.bind(instance, fixed_domain))
+        bound = _bind(parsed, instance, fixed_domain)
+    if query is not None and instance.query is not None and bound.instance.query is instance.query:
+        message = f"this query sees only the facts of the program. {_ASK_IN_RULES}"
+        warnings.warn(message, TreeprovWarning, stacklevel=2)
+    return Job(*bound)
+
+
+def _bind(query: Query, instance: Instance, fixed_domain: bool) -> Bound:
+    try:
+        return query.bind(instance, fixed_domain)
+    except InputError as error:
+        if instance.query is None or type(query) is type(instance.query):
+            raise
+        raise InputError(f"{error}\n{_ASK_IN_RULES}") from None
 
 
 def _nothing() -> Instance:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import attrs
 
-from treeprov.decomposition import CostModel
+from treeprov.decomposition import CostModel, TreeDecomposition
 from treeprov.text import Source
 
 if TYPE_CHECKING:
@@ -56,11 +56,14 @@ class Plan:
     - `answers`: the free variables. Their markers are numbered from 0, variable after variable.
     - `every_element`: elements that occur in no table are introduced and forgotten all the same.
     - `cost`: guides the search for a decomposition.
-    - `doubles`: each element in a bag at least doubles the states, so the width alone can refuse.
+    - `least_states`: the states to expect for a bag of so many elements, at the least. With it, the
+      width alone can refuse.
     - `max_width`: on wider data, the query's next plan is tried.
     - `route`: the name of this way, for the statistics.
     - `rereads`: each answer has a part of its own that reads a fact at most once, so the parts
       need not be tied together. Only for `Purpose.PROBABILITY` on independent facts.
+    - `decomposition`: of the plan's vertices, if they are of one sort. It is followed unless other
+      vertices join them.
     """
 
     tables: Sequence[Table]
@@ -68,10 +71,11 @@ class Plan:
     answers: tuple[AnswerVariable, ...] = ()
     every_element: bool = False
     cost: CostModel = attrs.field(factory=CostModel.exponential)
-    doubles: bool = False
+    least_states: Callable[[int], float] | None = None
     max_width: int | None = None
     route: str = "automaton"
     rereads: bool = False
+    decomposition: TreeDecomposition | None = None
 
 
 class Bound(NamedTuple):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import treeprov as tp
 from tests.engine.grids import grid
+from treeprov.circuits import transitions
 
 BRIDGE = tp.load(Path(__file__).parents[2] / "examples" / "bridge.csv")
 
@@ -165,3 +166,11 @@ def test_damaged_queries_give_only_our_errors(seed):
         )
     with warnings.catch_warnings(action="ignore"), suppress(tp.InputError):
         assert tp.count(" ".join(words), BRIDGE, lang="mso").value >= 0
+
+
+def test_huge_subsets_are_refused_though_they_are_few(monkeypatch):
+    monkeypatch.setattr(transitions, "_MAX_STATES", 5000)
+    with pytest.raises(tp.LimitError, match=r"members in all.*`exists X"):
+        tp.probability(
+            "exists X: independent_set(edge, X) and size(X) = 9", nx.complete_graph(70), p=0.5
+        )

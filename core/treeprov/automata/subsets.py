@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from treeprov.automata.combinators import Constant
+from treeprov.automata.effort import spend
 from treeprov.automata.lazy import LazyTransducer, Memo
 from treeprov.automata.protocol import ACCEPT, REJECT, Automaton, State, Transducer
 from treeprov.encoding import Operation
 from treeprov.monitor import checkpoint
 
 _Run = tuple[int, int]
+_EFFORT_OF_A_NEW_MOVE = 10
 
 
 class Subsets(Automaton):
@@ -32,6 +34,7 @@ class Subsets(Automaton):
 
     def step(self, state: frozenset[_Run], operation: Operation, marks: int) -> State:
         table = self._tables[operation, marks]
+        spend(len(state), self.text)
         return self._reduced({following for run in state for following in table[run]})
 
     def join(self, left: frozenset[_Run], right: frozenset[_Run]) -> State:
@@ -39,6 +42,7 @@ class Subsets(Automaton):
         by_key = defaultdict(list)
         for run in right:
             by_key[outer.keys[run[0]]].append(run)
+        spend(sum(1 + len(by_key[outer.keys[guess]]) for guess, _ in left), self.text)
         return self._reduced(
             {
                 (joined, inner[p, q])
@@ -61,7 +65,12 @@ class Subsets(Automaton):
     def _table(self, letter: tuple[Operation, int]) -> dict[_Run, list[_Run]]:
         operation, marks = letter
         moves, after = self._outer.after(operation, marks), self._inner.after
-        return Memo(lambda run: [(g, after(operation, m)[run[1]]) for g, m in moves[run[0]]])
+
+        def following(run: _Run) -> list[_Run]:
+            spend(_EFFORT_OF_A_NEW_MOVE, self.text)
+            return [(guess, after(operation, shown)[run[1]]) for guess, shown in moves[run[0]]]
+
+        return Memo(following)
 
     def _reduced(self, runs: Iterable[_Run]) -> State:
         best: dict[int, int] = {}
@@ -85,6 +94,7 @@ class Subsets(Automaton):
         kept: list[int] = []
         if len(states) > 16:
             checkpoint()
+            spend(len(states) ** 2 // 4, self.text)
         for state in sorted(states):
             if not any(implied[state, other] for other in kept):
                 kept = [other for other in kept if not implied[other, state]]

@@ -9,6 +9,7 @@ import numpy as np
 
 from treeprov.arrays import Ints
 from treeprov.automata import REJECT, PackedAutomaton
+from treeprov.automata.effort import TooMuchEffort, allowing
 from treeprov.automata.index import StateIndex
 from treeprov.automata.packed import chain
 from treeprov.encoding import PRESENT, Operation, Step
@@ -21,6 +22,8 @@ _PIECE = 1 << 15
 # How many pairs a join may try for each state that the limit allows.
 _PAIRS_PER_STATE = 20
 _NATIVE_PAIRS_PER_STATE = 1000
+# Likewise, how many members of subsets one node may handle.
+_RUNS_PER_STATE = 6
 
 Piece = tuple[Ints, Ints, Ints]
 
@@ -31,6 +34,7 @@ class Stepper:
     def __init__(self, automaton: PackedAutomaton, max_states: int | None, width: int) -> None:
         self.automaton, self.width = automaton, width
         self.limit = max_states or (_MAX_NATIVE_STATES if automaton.native else _MAX_STATES)
+        self._runs = _RUNS_PER_STATE * max(max_states or 0, _MAX_STATES)
 
     def transitions(self, step: Step, *children: Ints) -> tuple[StateIndex, Iterator[Piece]]:
         """Pieces (left, right, target), and the index that they fill with the new states.
@@ -47,9 +51,9 @@ class Stepper:
         index = StateIndex(self.automaton.words, min(expected, self.limit))
         return index, self._numbered(batches, index)
 
-    def refusal(self, reached: str) -> LimitError:
+    def refusal(self, reached: str, part: str = "") -> LimitError:
         """The error for work that is past the limit; `reached` says by how much."""
-        _, part = self.automaton.largest_part()
+        part = part or self.automaton.largest_part()[1]
         grown = f" The part of the query that grew is `{part}`." if part else ""
         return LimitError(
             f"too many states: at width {self.width}, {reached}; the limit is {self.limit:,} "
@@ -57,8 +61,10 @@ class Stepper:
             "--decomposition, or estimate a probability with --method sampling."
         )
 
-    def _numbered(self, batches: Iterable[Piece], index: StateIndex) -> Iterator[Piece]:
-        for left, right, states in batches:
+    def _numbered(self, batches: Iterator[Piece], index: StateIndex) -> Iterator[Piece]:
+        allowance = [float(self._runs)]
+        while batch := self._next(batches, allowance):
+            left, right, states = batch
             target = index.add(states)
             if len(index) > self.limit:
                 raise self.refusal(f"one tree node reached {len(index):,} states")
@@ -67,6 +73,16 @@ class Stepper:
                 left, right, target = left[alive], right[alive], target[alive]
             yield left, right, target
             checkpoint()
+
+    def _next(self, batches: Iterator[Piece], allowance: list[float]) -> Piece | None:
+        try:
+            with allowing(allowance):
+                return next(batches, None)
+        except TooMuchEffort as excess:
+            reached = (
+                f"the states of one tree node are sets with over {self._runs:,} members in all"
+            )
+            raise self.refusal(reached, excess.text) from None
 
     def _run(
         self, operations: Iterable[Operation], states: Ints, marks: Ints | None = None

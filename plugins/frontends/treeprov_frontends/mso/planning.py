@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import comb
+
 import numpy as np
 
 from treeprov import InputError, Instance
@@ -9,6 +11,7 @@ from treeprov.arrays import Ints
 from treeprov.automata import Guessing, Range, Variable
 from treeprov.decomposition import CostModel
 from treeprov.encoding import PRESENT, Table
+from treeprov.instance import NULL
 from treeprov.query import Plan, Purpose
 from treeprov.variables import AnswerVariable
 from treeprov_frontends.mso.connectivity import Connectivity
@@ -77,6 +80,7 @@ def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: 
     paths = [
         leaf for leaf in leaves(formula) if isinstance(leaf, Atom) and leaf.predicate in _PATHS
     ]
+    is_one_path = len(paths) == len(list(leaves(formula))) == 1 and _all_vary(paths[0], instance)
     quantifies = bool(guessed) or any(_ranges_over_elements(each) for each in formula.walk())
     return Plan(
         tables,
@@ -84,7 +88,7 @@ def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: 
         answers,
         every_element=domain.is_everything and quantifies,
         cost=_cost(formula, paths, instance, guessed),
-        doubles=len(paths) == len(list(leaves(formula))) == 1 and _all_vary(paths[0], instance),
+        least_states=_planar_partitions if is_one_path else None,
     )
 
 
@@ -112,7 +116,9 @@ def plan_of_reach(
     )
     answers = tuple(AnswerVariable("x", [str(v) for v in range(size)]) for _ in variables)
     cost = CostModel.partitions() if symmetric else CostModel.exponential(4, 5e-6)
-    return Plan(tables, Guessing(variables, body, variables), answers, cost=cost, route="reach")
+    least = _planar_partitions if symmetric and np.all(facts != NULL) else None
+    automaton = Guessing(variables, body, variables)
+    return Plan(tables, automaton, answers, cost=cost, least_states=least, route="reach")
 
 
 def _opened(formula: Formula, hidden: list[Var]) -> Formula:
@@ -144,6 +150,12 @@ def _ranges_over_elements(formula: Formula) -> bool:
     if isinstance(formula, Atom):
         return formula.predicate is Predicate.CONNECTED and not formula.terms
     return isinstance(formula, Exists)
+
+
+def _planar_partitions(bag: int) -> float:
+    """The partitions that do not cross, of all but the two elements that are passing through."""
+    size = min(max(bag - 2, 0), 400)
+    return comb(2 * size, size) / (size + 1)
 
 
 def _all_vary(atom: Atom, instance: Instance) -> bool:
