@@ -175,7 +175,7 @@ def problog(bench):
         both = _probability(bench, None, program), "ProbLog", contests.problog(bench, program, 60)
         yield Row(f"join, 3×{length}", *both, faster=faster)
     rows = []
-    for length in range(3, 30):
+    for length in range(3 if bench.quick else 6, 30):
         program = inputs.grid_program(bench.folder, "paths", inputs.PATHS, 3, length)
         peer = contests.problog(bench, program, 60)
         rows.append(Row(f"paths, 3×{length}", _probability(bench, None, program), "ProbLog", peer))
@@ -309,6 +309,8 @@ def startup(bench):
     words = "probability", inputs.bridge(bench.folder), "-q", 'reach(edge, "s", "t")'
     bridge = bench.measure(ours.command, Path(sys.executable).with_name("treeprov"), *words)
     numpy = bench.measure(ours.command, sys.executable, "-c", "import numpy")
+    # The worker that waited for the command is no part of what is measured.
+    bridge, numpy = (run._replace(process=None, peak=None) for run in (bridge, numpy))
     yield Row("bridge", bridge, "`import numpy`", numpy, within=3, comparable=False, expected=0.766)
 
 

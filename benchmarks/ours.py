@@ -31,7 +31,7 @@ def _outcome(result):
     count, last = 0, {}
     for row in result.rows():
         count, last = count + 1, row
-    return last.get("value", count) if count == 1 else count
+    return last.get("value", count) if count == 1 and result.answers is not None else count
 
 
 def task(name, query, data, **options):
