@@ -222,7 +222,8 @@ def _copied(
     scope["_self"] = None
     if attributes:
         fields = dict(attributes)
-        scope["_self"] = namedtuple("Attributes", fields, rename=True)(*fields.values())  # type: ignore[misc,call-arg]
+        make: Any = namedtuple
+        scope["_self"] = make("Attributes", fields, rename=True)(*fields.values())
     return types.FunctionType(_call_method.__code__, scope)
 
 

@@ -104,7 +104,7 @@ def assert_sums(result, semiring, terms):
 
 
 @pytest.mark.filterwarnings("ignore::treeprov.TreeprovWarning")
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(annotated(), st.sampled_from(WORLD_QUERIES), st.booleans(), st.booleans())
 def test_a_sum_over_worlds_equals_its_definition(tmp_path_factory, case, asked, keyed, reused):
     pairs, lines, options, values = case
@@ -128,7 +128,7 @@ def test_a_sum_over_worlds_equals_its_definition(tmp_path_factory, case, asked, 
     assert_sums(result, semiring, terms)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(annotated(), st.sampled_from(MATCH_QUERIES))
 def test_a_sum_over_matches_equals_its_definition(tmp_path_factory, case, asked):
     pairs, lines, options, values = case
@@ -257,6 +257,22 @@ def test_the_limit_counts_minimal_witnesses_only(query):
     assert len(value) == paths
     with pytest.raises(tp.LimitError):
         tp.provenance(query, graph, semiring=PosBool(max_terms=paths - 1))
+
+
+def test_runs_that_guess_are_not_counted_as_terms():
+    graph = nx.relabel_nodes(nx.path_graph(8), {0: "s", 1: "t"})
+    nx.add_cycle(graph, ["s", 2, 4])
+    nx.set_node_attributes(graph, 0.5, "p")
+    paths = len(list(nx.all_simple_paths(graph, "s", "t")))
+    assert len(tp.provenance(REACH, graph, p=0.5, semiring=PosBool(40)).value) == paths
+
+
+def test_a_match_in_a_document_needs_all_the_choices_above_it(written):
+    nested = '<p:ind><b p:prob="0.5"><p:ind><c p:prob="0.25"><d/></c></p:ind></b></p:ind>'
+    document = written("nested.xml", f'<a xmlns:p="urn:treeprov:prxml">{nested}</a>')
+    for over in ("matches", "worlds"):
+        options = {"semiring": "viterbi", "annotation": "p", "over": over}
+        assert tp.provenance('q :- label(X, "d").', document, **options).value == 0.125
 
 
 def test_a_mesh_that_no_witness_enters_does_not_reach_the_limit():

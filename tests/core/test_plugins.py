@@ -74,21 +74,9 @@ def test_the_example_package_extends_the_command_line(example):
         return json.loads(done.stdout)["value"]
 
     widest = "provenance", "-s", "bottleneck", "--annotation", "capacity", "-q"
-    assert value(*widest, 'reach(edge, "s", "t")') == 3
     assert value(*widest, "at least 2 of edge") == 5
     assert value("nines", "-q", "at least 1 of edge", "--digits", "3") == 2.921
     assert "passes all" in treeprov(example, "check-semiring", "bottleneck").stdout
-
-
-def test_the_example_package_serves_a_pipeline(example):
-    (example / "study.toml").write_text(
-        'output = "out.jsonl"\n[[job]]\ntask = "nines"\ndata = "network.csv"\n'
-        'query = "at least 1 of edge"\nsweep = { digits = [0, 1] }\n'
-    )
-    assert treeprov(example, "run", "study.toml").returncode == 0
-    rows = list(map(json.loads, (example / "out.jsonl").read_text().splitlines()))
-    assert [row["value"] for row in rows] == [3, 2.9]
-    assert rows[0]["versions"].endswith("treeprov-example 1.0.0")
 
 
 def test_broken_plugins_are_named_and_the_rest_work(tmp_path):

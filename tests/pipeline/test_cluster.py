@@ -123,6 +123,7 @@ def test_every_way_to_run_gives_the_same_table(study, pattern, with_plugin, star
     subprocess.run(RUN, env=with_plugin, check=True)
     alone = table(output)
     assert len(alone) >= 32
+    assert alone[0]["versions"].endswith(", mishaps 1.0")
 
     run, job, _ = paused("--workers=2")
     sockets = psutil.Process(run.pid).net_connections()

@@ -63,7 +63,7 @@ def draw(plot: Plot, rows: Sequence[Row], settings: Sequence[str]) -> None:
         fixed = [n for n in ("query", "query_file", "data") if n in others and n not in varying]
         title = [_cut(cell_text(row[name])) for row in rows[:1] for name in fixed if row[name]]
         if len(curves) > _MOST_NAMED_CURVES:
-            title.append(f"{len(curves):,} curves, one for each {' and '.join(varying)}")
+            title.append(f"{len(curves):,} curves, by {' and '.join(varying)}")
         axes.set_title("\n".join(title), fontsize="medium")
         axes.grid(alpha=0.3)
         if named:

@@ -58,11 +58,11 @@ def typed(value: object, kind: type[T]) -> T:
         value = os.fspath(value)
     if isinstance(value, Mapping | tuple | range):
         value = dict(value) if isinstance(value, Mapping) else list(value)
+    if isinstance(value, str) and "\0" in value:
+        raise InputError("text may not hold the character U+0000.")
     if not isinstance(value, kind):
         found = "it is missing" if value is None else f"not {value!r}"
         raise InputError(f"this takes {_NOUNS[kind]}, {'and ' * (value is None)}{found}.")
-    if isinstance(value, str) and "\0" in value:
-        raise InputError("text may not hold the character U+0000.")
     return value
 
 

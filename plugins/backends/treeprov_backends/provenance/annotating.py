@@ -49,15 +49,22 @@ class Annotator:
         """The facts' values. An edge brings along those of its ends that may fail."""
         instance = self._instance
         codes, values = self._of_facts(instance.uncertain | conditioned(instance))
-        if instance.failing_ends is not None:
-            ends = instance.failing_ends.copy()
-            ends[ends[:, 0] == ends[:, 1], 1] = NULL
-            edges = np.flatnonzero(np.any(ends != NULL, axis=1))
-            factors = np.append(codes, NULL)[np.column_stack([edges, ends[edges]])]
-            distinct, which = np.unique(factors, axis=0, return_inverse=True)
-            codes[edges] = len(values) + which.ravel()
-            rows = [[values[code] for code in row if code != NULL] for row in distinct.tolist()]
-            values += map(self._semiring.product, rows)
+        if (ends := instance.failing_ends) is None:
+            return Annotations(codes, values)
+        # In a document, what a fact needs may need another in turn, which then goes first.
+        pending = np.flatnonzero(np.any(ends != NULL, axis=1)).tolist()
+        unfinished = set(pending)
+        while pending:
+            fact = pending[-1]
+            needed = set(ends[fact].tolist()) - {NULL}
+            if earlier := needed & unfinished:
+                pending += earlier
+            elif pending.pop() in unfinished:
+                unfinished.remove(fact)
+                factors = [values[codes[f]] for f in (fact, *needed) if codes[f] != NULL]
+                codes[fact] = len(values)
+                values.append(self._semiring.product(factors))
+                checkpoint()
         return Annotations(codes, values)
 
     def over_worlds(self) -> Annotations:

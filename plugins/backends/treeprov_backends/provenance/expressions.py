@@ -13,7 +13,7 @@ from treeprov.circuits import NUMBERS, Arithmetic, Evaluation, answer_values
 from treeprov.monitor import checkpoint
 from treeprov.query import Purpose
 from treeprov.specialise import Annotations
-from treeprov_backends.provenance.minimal import minimal_runs
+from treeprov_backends.provenance.minimal import guesses, minimal_runs
 
 _MOST_COUNTED = 1e100
 # Finding the facts that a query ignores takes big integers with a bit for each fact, at each gate.
@@ -47,7 +47,7 @@ def circuit_of_terms(
     independent = instance.blocks is None and instance.conditions is None
     regular = deterministic and independent and is_monotone(job)
     minimal = minimal_runs(circuit, _ignored(circuit) if regular else np.zeros(0, dtype=bool))
-    if countable and regular:
+    if countable and regular and not guesses(circuit):
         if minimal is None:
             raise semiring.too_large(f"has far more than {semiring.max_terms:,} terms on the way")
         semiring.check_size(_most_runs(minimal, annotations, smallest_only=False))

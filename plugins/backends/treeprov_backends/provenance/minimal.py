@@ -2,8 +2,8 @@
 
 In an absorptive semiring such runs add nothing. But their terms are only absorbed at the root, and
 on the way they far outnumber the others. So each state is paired with the states that its run would
-have without one fact, and a pair that holds its own state dies. What remains of the d-DNNF of a
-monotone query has exactly one run for each minimal witness.
+have without one fact, and a pair that holds its own state dies. If the query is monotone and
+the circuit never guesses, exactly one run remains for each minimal witness.
 """
 
 from __future__ import annotations
@@ -31,6 +31,13 @@ _SPARE_TRANSITIONS = 400_000
 _TRANSITIONS_PER_GATE = 2
 _MOST_PAIRS = 15_000
 _PAIRS_PER_STATE = 2
+
+
+def guesses(circuit: Circuit) -> bool:
+    """Whether a run may ever go on in two ways, given the values of the variables."""
+    blocks = (circuit.blocks[number] for number in range(len(circuit.blocks)))
+    sides = (block.left.astype(np.int64) << 32 | block.right for block in blocks)
+    return any(len(np.unique(each)) < len(each) for each in sides)
 
 
 def minimal_runs(circuit: Circuit, absent: Bools) -> Circuit | None:

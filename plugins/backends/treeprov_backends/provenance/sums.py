@@ -25,6 +25,7 @@ from treeprov.query import Purpose
 from treeprov.specialise import answers_in, value_in
 from treeprov_backends.provenance.annotating import Annotator, conditioned
 from treeprov_backends.provenance.expressions import circuit_of_terms, is_monotone
+from treeprov_backends.provenance.minimal import guesses
 
 
 @attrs.define(slots=False, eq=False, repr=False)
@@ -135,10 +136,8 @@ def _with_ddnnf_at_hand(job: Job) -> Job:
     if job.has_circuit(Purpose.WORLDS) or not job.has_circuit(Purpose.WITNESSES):
         return job
     circuit = job.circuit(Purpose.WITNESSES)
-    for number in range(len(circuit.blocks)):
-        block = circuit.blocks[number]
-        if len(np.unique(block.left.astype(np.int64) << 32 | block.right)) < len(block.left):
-            return job
+    if guesses(circuit):
+        return job
     return attrs.evolve(
         job, circuits={Purpose.WORLDS: attrs.evolve(circuit, purpose=Purpose.WORLDS)}
     )
