@@ -273,17 +273,18 @@ def generality(bench):
 def reuse(bench):
     """Many results from one circuit
 
-    On Kdl, a backbone with 754 sites and 899 links. The last two rows start from its circuit.
+    On Kdl, a backbone with 754 sites and 899 links. The last three rows start from its circuit.
     """
     kdl = bench.shared(KDL)
     every = _probability(bench, 'find x: reach(edge, "11", x)', kdl, p=0.9)
     one = _probability(bench, KDL_REACH, kdl, p=0.9)
     yield Row("reliability to every site", every, "to one site", one, within=5, comparable=False)
-    scores = bench.measure(ours.importance, KDL_REACH, kdl, p=0.9)
-    once = bench.measure(ours.evaluation, KDL_REACH, kdl, p=0.9)
-    yield Row(
-        "importance of every link", scores, "one evaluation", once, within=4, comparable=False
-    )
+    once = "one evaluation", bench.measure(ours.evaluation, KDL_REACH, kdl, p=0.9)
+    for work, named, within in [("ranked", False, 4), ("ranked and named in Python", True, None)]:
+        scores = bench.measure(ours.importance, KDL_REACH, kdl, named, p=0.9)
+        yield Row(
+            f"importance of every link, {work}", scores, *once, within=within, comparable=False
+        )
     many, single = (bench.measure(ours.evaluation, KDL_REACH, kdl, n, p=0.9) for n in (64, 1))
     yield Row("64 probability vectors", many, "one vector", single, within=16)
 

@@ -122,7 +122,9 @@ class Bench:
         launched = time.time()
         with errors.open("w") as log:
             streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": log}
-            worker = subprocess.Popen(command, cwd=ROOT, env=self._variables, start_new_session=True, **streams)
+            worker = subprocess.Popen(
+                command, cwd=ROOT, env=self._variables, start_new_session=True, **streams
+            )
         try:
             worker.communicate(pickle.dumps((prepare, limit, MEMORY_CAP, launched)))
         finally:

@@ -68,9 +68,15 @@ def evaluation(query, data, vectors=None, **options):
     return lambda: float(circuit.probabilities(matrix)[0])
 
 
-def importance(query, data, **options):
+def importance(query, data, named, **options):
+    """All scores, ranked; if they are to be `named`, also a Python record for each fact."""
     circuit = tp.compile(query, data, **options)
-    return lambda: len(tp.run("importance", circuit).facts)
+
+    def run():
+        result = tp.run("importance", circuit)
+        return len(result.facts) if named else None
+
+    return run
 
 
 def sweep(job, workers):

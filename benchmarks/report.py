@@ -132,8 +132,9 @@ def _markdown(rows):
 def _plot(rows):
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = Figure(figsize=(11, 4), layout="constrained")
     times, sizes = figure.subplots(1, 2, sharex=True)
     for row in rows:
         if not (row.ours.failure or row.other.failure):
@@ -147,6 +148,10 @@ def _plot(rows):
         (left, right), low = axes.get_xlim(), axes.get_ylim()[0]
         name = "linear growth" if axes is times else None
         axes.loglog([left, right], [low, low * right / left], ":", color="grey", label=name)
+        axes.minorticks_off()
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(lambda value, _: _number(value))
     figure.legend(loc="outside right center", frameon=False)
     with (
         rc_context({"svg.fonttype": "none", "svg.hashsalt": "scaling"}),

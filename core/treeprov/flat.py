@@ -106,7 +106,7 @@ def variable_name(variables: Variables, variable: int) -> str:
     """What to call a fact, an event, a block's "no fact" or a marker of an answer."""
     instance = variables.instance
     if variable < variables.first_event:
-        return instance.fact_names[variable]
+        return str(instance.fact_names[variable])
     if instance.conditions is not None and variable < variables.first_block:
         return instance.conditions.circuit.names[variable - variables.first_event]
     if variable < variables.first_marker:

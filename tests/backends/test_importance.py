@@ -118,7 +118,7 @@ def test_games_refuse_blocks(measure):
 def test_rules_integrate_every_power(terms):
     for power in range(terms):
         assert sum(w * x**power for x, w in rational_rule(terms)) == Fraction(1, power + 1)
-        assert sum(w * x**power for x, w in gauss_rule(terms)) == pytest.approx(
+        assert sum(w * float(x) ** power for x, w in gauss_rule(terms)) == pytest.approx(
             1 / (power + 1), 1e-13
         )
 
@@ -151,6 +151,19 @@ def test_scores_far_outside_the_range_of_floats():
     (count,) = tp.importance("exists x: R(x) and x = 7", data, measure="banzhaf", top=1).facts
     assert count["log10"] == pytest.approx(1999 * math.log10(2))
     assert count["value"].startswith(str(2**1999)[0] + "." + str(2**1999)[1:9])
+
+
+@pytest.mark.parametrize("measure", ["birnbaum", "posterior"])
+@pytest.mark.parametrize("rare", ["1e-200", "1e-400"])
+@pytest.mark.parametrize("condition", [None, 'R("a")', 'R("a") and R("d")'])
+def test_probabilities_of_very_different_sizes(measure, rare, condition):
+    data = {"R": {("a",): rare, ("b",): 0.5, ("c",): 0.25, ("d",): rare}}
+    job = tp.prepare('R("a") and R("d") and (R("b") or R("c"))', data, given=condition)
+    exact = scores(job, measure=measure, exact=True, field="log10")
+    highest = max(log for log in exact.values() if log is not None)
+    for name, log in scores(job, measure=measure, field="log10").items():
+        if exact[name] is None or exact[name] > highest - 100:
+            assert log == pytest.approx(exact[name], abs=1e-10)
 
 
 @pytest.mark.parametrize("measure", ["birnbaum", "posterior", "shapley"])

@@ -128,7 +128,7 @@ def test_an_ambiguous_file_names_its_option(write, data, message, settled_by, ex
         (b"x\nZ\xfcrich\n" + "Genève\nKöln\n".encode(), "line 2: this is not utf-8"),
         (b"x\nZ\xc3\xbcrich\nK\xf6ln\n", "line 3: this is not utf-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(b"x\na\n")[:-6], "damaged gzip"),
+        (gzip.compress(b"x\na\n", mtime=0)[:-6], "damaged gzip"),
     ],
 )
 def test_a_bad_file_names_its_place(write, data, message):

@@ -175,7 +175,7 @@ CLOSURES = [
     "path(X,Y) :- edge(Y,X) ; edge(Z,X), path(Z,Y).",
     "path(X,X) :- node(X). path(X,Y) :- edge(X,Z), path(Z,Y).",
     "path(X,Y) :- edge(X,Y). path(X,Y) :- path(Y,X). path(X,Y) :- path(X,Z), path(Z,Y).",
-    "c(X,Y) :- edge(X,Y). c(X,Y) :- edge(Y,X). path(X,Y) :- c(X,Y). path(X,Y) :- c(X,Z), path(Z,Y).",
+    "c(X,Y) :- edge(X,Y). c(X,Y) :- edge(Y,X). " + PATH.replace("edge", "c"),
 ]
 SPREADS = [
     "r(0). r(Y) :- r(X), edge(X,Y).",

@@ -169,6 +169,20 @@ def test_mso_sees_the_possible_world(load, rng):
         assert chances(formula.replace("'", '"'), document) == expected, formula
 
 
+def test_provenance_of_many_independent_answers_stays_small(load):
+    document = load("<r>" + "<a><c><b/></c><b/></a>" * 40 + "</r>")
+    assert [str(v).count("|") for v in values(tp.provenance("//a[.//b]", document)).values()] == [
+        1
+    ] * 40
+    assert str(tp.provenance("boolean(//a[.//b])", document)).count("|") == 79
+
+
+def test_sampling_estimates_each_answer(load):
+    document = load(f'<r {xml.NAMESPACE}><p:ind><a p:prob=".5"><b/></a></p:ind><b/></r>', p=0.8)
+    estimates = values(tp.probability("//b", document, method="sampling", samples=20_000, seed=1))
+    assert estimates == pytest.approx({"/r/a/b": 0.32, "/r/b": 0.64}, abs=0.02)
+
+
 def test_an_attribute_annotates_the_nodes(load):
     document = load('<r value="1"><a value="2"><b value="9"/><b value="4"/></a><a><b/></a></r>')
     result = tp.provenance("//a[b]", document, semiring="tropical", annotation="value")

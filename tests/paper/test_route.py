@@ -5,9 +5,9 @@ import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.oracle import worlds
 
 import treeprov as tp
+from tests.oracle import worlds
 from tests.paper.strategies import CHANCES
 from treeprov.instance import Table
 from treeprov.paper import StitchedCircuit, circuit_probability
@@ -109,6 +109,15 @@ def test_the_stitched_circuit_is_linear_and_its_width_is_bounded():
     assert large.chances(exact=True, max_rows=2000) == exact(query, chain(240), "circuit")
     alone = circuit_probability(small.whole, small.probabilities, exact=True)
     assert alone == small.chances(exact=True)
+
+
+def test_the_answers_of_a_union_on_wide_data_are_kept_apart():
+    rows = {
+        "R": [(a, -b) for a in range(12) for b in range(1, 13)],
+        "S": [(-b,) for b in range(1, 13)],
+    }
+    found = exact("q(X) :- R(X,Y), S(Y).", tp.load(rows, p="1/2"), max_states=1000)
+    assert found == {(str(a),): 1 - Fraction(3, 4) ** 12 for a in range(12)}
 
 
 def test_a_fact_may_be_called_like_an_event():

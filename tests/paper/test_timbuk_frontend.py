@@ -1,6 +1,7 @@
 import random
 from contextlib import suppress
 from fractions import Fraction
+from math import comb
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 import treeprov as tp
 from tests.paper.strategies import CHANCES, all_runs, automata, damaged, trees, weighed_valuations
-from treeprov.paper import format_timbuk
+from treeprov.paper import TreeAutomaton, format_timbuk
 
 SOME_B = """Ops a:0 b_0:0 b_1:0 f:2
 Automaton SomeB
@@ -74,6 +75,19 @@ def test_nodes_may_have_conditions(term):
 def test_other_languages_see_the_tree(term):
     query = 'exists x, y: next(x, y) and label(x, "a") and node(y)'
     assert tp.probability(query, term(TERM)).value == 0.25
+
+
+def test_a_large_automaton_walks_from_the_leaves_up(term):
+    sums = [("f", (p, q), (p + q) % 12) for p in range(12) for q in range(12)]
+    modulo = TreeAutomaton([("b_0", (), 0), ("b_1", (), 1), *sums], [0])
+    tree = term("f(b, " * 40 + "b" + ")" * 40)
+    count = tp.count(format_timbuk(modulo), tree, max_states=30).value
+    assert count == 2**40 * sum(comb(41, ones) for ones in (0, 12, 24, 36))
+
+
+def test_evidence_may_be_in_another_language(term):
+    result = tp.probability(SOME_B, term(TERM), given='not node("n0")')
+    assert result.value == 0.25
 
 
 def test_a_deep_tree_works(term):

@@ -42,6 +42,8 @@ def with_annotations(plan: Plan, instance: Instance) -> Plan:
 
     Each reads a variable past the query's own: first one for each fact, then one for each wire.
     """
+    if plan.rereads:
+        return plan
     used = [table.facts[table.facts != NULL] for table in plan.tables if table.facts is not None]
     uses = np.bincount(np.concatenate([np.zeros(0, np.int32), *used]), minlength=len(instance))
     needed, tied = (uses > 0) & ~instance.sure, uses > 1
@@ -72,7 +74,7 @@ def with_annotations(plan: Plan, instance: Instance) -> Plan:
         kept = np.flatnonzero(below[wires[:, 0]])
         tables.append(_places(wires[kept] + first_gate, first_place + len(instance) + kept))
     automaton = _Unaware(plan.automaton)
-    return attrs.evolve(plan, tables=tables, automaton=automaton, route="message-passing")
+    return attrs.evolve(plan, tables=tables, automaton=automaton)
 
 
 def _shifted(numbers: Ints, by: int) -> Ints:

@@ -51,7 +51,7 @@ class PolynomialCircuit:
     @cached_property
     def gates(self) -> DecomposedCircuit:
         """The circuit gate by gate, where OR stands for a sum and AND for a product."""
-        return unfold(self.compact, _name, negations=False).decomposed
+        return _unfolded(self.compact, negations=False)
 
 
 def boolean_circuit(automaton: TreeAutomaton, tree: Tree) -> DecomposedCircuit:
@@ -71,7 +71,7 @@ def boolean_circuit(automaton: TreeAutomaton, tree: Tree) -> DecomposedCircuit:
     """
     if automaton.largest_value() > 1:
         raise InputError("a Boolean circuit needs the values 0 and 1; use polynomial_circuit.")
-    return unfold(polynomial_circuit(automaton, tree).compact, _name, negations=True).decomposed
+    return _unfolded(polynomial_circuit(automaton, tree).compact, negations=True)
 
 
 def monotone_circuit(automaton: TreeAutomaton, tree: Tree) -> DecomposedCircuit:
@@ -97,6 +97,11 @@ def polynomial_circuit(
     runs = _Runs(automaton, total).packed(0)
     circuit = Circuit.build(_term(tree, degree), runs, _nodes(len(tree)), Purpose.MATCHES)
     return PolynomialCircuit(circuit)
+
+
+def _unfolded(circuit: Circuit, *, negations: bool) -> DecomposedCircuit:
+    names = {at: _name(node) for at, node in enumerate(circuit.reads.tolist()) if node >= 0}
+    return unfold(circuit, names, negations=negations).decomposed
 
 
 def _name(node: int) -> str:

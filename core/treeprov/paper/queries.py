@@ -26,10 +26,9 @@ _Domain = frozenset[int]
 _Shape = tuple[str, tuple[int, ...]]
 _Reads = Mapping[_Shape, Collection[tuple[Hashable, tuple[int, ...]]]]
 
-_NO_AUTOMATON = (
-    "k-facts have no names for elements, so the query can have no constants, order comparisons or "
-    "rules that need grounding. Write it in MSO, with a relation in the place of each constant."
-)
+
+class _NotGeneric(Exception):
+    """The query's plans depend on more than the shape of the data."""
 
 
 def query_automaton(
@@ -48,16 +47,17 @@ def query_automaton(
     parsed = parse(query) if isinstance(query, str) else query
     if parsed.has_answers or k < 0:
         raise InputError("an automaton tests a query without free variables, for a width k ≥ 0.")
-    probe = _complete_instance(signature, undirected, k)
-    bound = parsed.bind(probe, False)
-    if len(bound.instance) > len(probe) or bound.evidence is not None:
-        raise InputError("a program that brings its own facts or evidence has no automaton.")
-    for plan in bound.query.plans(bound.instance, Purpose.WORLDS):
-        if (reads := _reads_by_shape(plan, probe)) is not None:
-            runs = _Runs(plan.automaton.packed(k + 1), reads)
-            alphabet = product(k_facts(signature, k), (0, 2))
-            return TreeAutomaton.explore(alphabet, runs.successors, runs.accepts, max_transitions)
-    raise InputError(_NO_AUTOMATON)
+    try:
+        plan, reads = _generic_plan(parsed, _complete_instance(signature, undirected, k))
+    except _NotGeneric:
+        raise InputError(
+            "k-facts have no names for elements, so the query can have no constants, order "
+            "comparisons, facts, evidence or rules that need grounding. Write it in MSO, with a "
+            "relation in the place of each constant."
+        ) from None
+    runs = _Runs(plan.automaton.packed(k + 1), reads)
+    alphabet = product(k_facts(signature, k), (0, 2))
+    return TreeAutomaton.explore(alphabet, runs.successors, runs.accepts, max_transitions)
 
 
 def on_subinstances(automaton: TreeAutomaton) -> TreeAutomaton:
@@ -68,6 +68,15 @@ def on_subinstances(automaton: TreeAutomaton) -> TreeAutomaton:
     return automaton.relabelled(
         {(label, kept): label if kept else label.neutered() for label in labels for kept in (0, 1)}
     )
+
+
+def _generic_plan(query: Query, probe: Instance) -> tuple[Plan, _Reads]:
+    bound = query.bind(probe, False)
+    if len(bound.instance) == len(probe) and bound.evidence is None:
+        for plan in bound.query.plans(bound.instance, Purpose.WORLDS):
+            if (reads := _reads_by_shape(plan, probe)) is not None:
+                return plan, reads
+    raise _NotGeneric
 
 
 def _complete_instance(
@@ -94,7 +103,7 @@ class _Nameless(Sequence[str]):
         return self.size
 
     def __getitem__(self, index: Any) -> Any:
-        raise InputError(_NO_AUTOMATON)
+        raise _NotGeneric
 
 
 def _shape(relation: str, arguments: tuple[int, ...]) -> _Shape:

@@ -89,7 +89,7 @@ class _Annotated(Query):
 
     def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
         for plan in self._query.plans(instance, Purpose.PROBABILITY):
-            yield with_annotations(plan, instance)
+            yield attrs.evolve(with_annotations(plan, instance), route="message-passing")
 
 
 def _stitched(compact: Circuit) -> StitchedCircuit:
@@ -105,26 +105,34 @@ def _stitched(compact: Circuit) -> StitchedCircuit:
             facts[place] = node
         else:
             reads.append((node, variable))
-            if variable < len(instance):
+            if variable < len(instance) and not variables.rereads:
                 facts.setdefault(variable, node)
 
     annotator = Annotator(instance, len(compact.nodes))
     gates = annotator.presences(facts, wires)
-    markers = {}
+    markers: dict[int, int] = {}
+    keys: dict[int, tuple[int, int]] = {}
     for node, variable in reads:
-        if variable not in gates:
-            gates[variable] = annotator.input(variable_name(variables, variable), Fraction(1))
+        is_marker = variable >= variables.first_marker
+        # Where no answer reads a fact twice, each reading may be an independent copy of it.
+        if variable not in gates or (variables.rereads and not is_marker):
+            p = variables.probabilities[variable]
+            gates[variable] = annotator.input(variable_name(variables, variable), p)
+        if is_marker:
             markers[gates[variable]] = variable
+        keys[node] = variable, gates[variable]
         annotator.needs[node].append(gates[variable])
 
-    names = dict(zip(gates, _distinct(variable_name(variables, v) for v in gates), strict=True))
-    provenance, alive = unfold(compact, names.get, negations=True, watch=True)
+    read = dict.fromkeys(keys.values())
+    names = dict(zip(read, _distinct(variable_name(variables, v) for v, _ in read), strict=True))
+    called = {node: names[key] for node, key in keys.items()}
+    provenance, alive = unfold(compact, called, negations=True, watch=True)
     inputs = _distinct(each.name for each in annotator.inputs.values())
     annotation = DecomposedCircuit(
         attrs.evolve(annotator.gates.build(), names=inputs),
         spanning(provenance.decomposition.parents.tolist(), annotator.needs),
     )
-    whole = stitch(annotation, provenance, {names[each]: gate for each, gate in gates.items()})
+    whole = stitch(annotation, provenance, {name: gate for (_, gate), name in names.items()})
 
     # Stitching puts the gates that are not inputs after those of the annotation circuit.
     required = np.array([*alive, provenance.circuit.output])
@@ -139,10 +147,11 @@ def _stitched(compact: Circuit) -> StitchedCircuit:
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
-    """The names, with primes on those that repeat, as when a fact is called like an event."""
-    seen: dict[str, None] = {}
+    """The names, with a number on those that repeat, as when a fact is called like an event."""
+    seen: dict[str, int] = {}
     for name in names:
         while name in seen:
-            name += "'"
-        seen[name] = None
+            seen[name] += 1
+            name = f"{name}'{seen[name]}"
+        seen[name] = 1
     return list(seen)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +23,19 @@ class Unfolded(NamedTuple):
 
 
 def unfold(
-    circuit: Circuit, name: Callable[[int], str | None], *, negations: bool, watch: bool = False
+    circuit: Circuit, names: Mapping[int, str], *, negations: bool, watch: bool = False
 ) -> Unfolded:
     """A gate for each state and transition of each node, and a bag for each node, in linear time.
 
-    The value k of a variable becomes k wires from the input called `name(variable)`, but with
-    `negations` the value 0 becomes a NOT gate. A variable without a name is always 0. A bag holds
+    The value k that a node reads becomes k wires from the input called `names[node]`, but with
+    `negations` the value 0 becomes a NOT gate. A node without a name always reads 0. A bag holds
     one node's gates and the state gates of its children, so the width depends on the automaton
     alone if each variable is read once.
     """
     reserve(_BYTES_PER_GATE * circuit.gates)
     gates = GateBuilder()
     nodes, firsts = circuit.nodes.tolist(), circuit.first_children.tolist()
-    shapes, variables = circuit.blocks.shapes[circuit.nodes].tolist(), circuit.reads.tolist()
+    shapes = circuit.blocks.shapes[circuit.nodes].tolist()
     states: dict[int, list[int]] = {}
     parents = [-1] * len(nodes)
     needs, alive = [], []
@@ -47,8 +47,8 @@ def unfold(
             lefts, parents[firsts[node]] = [[gate] for gate in states.pop(firsts[node])], node
         if shape == Shape.JOIN:
             rights, parents[node - 1] = [[gate] for gate in states.pop(node - 1)], node
-        elif shape == Shape.READ and (called := name(variables[node])) is not None:
-            value = gates.input(called)
+        elif shape == Shape.READ and node in names:
+            value = gates.input(names[node])
             largest = int(np.max(circuit.blocks[block].right, initial=1))
             rights = [[gates.negation(value)] if negations else []]
             rights += [[value] * k for k in range(1, largest + 1)]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import decimal
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property, partial
@@ -17,7 +16,6 @@ from treeprov import InputError, Instance, TreeprovWarning
 from treeprov.arrays import Array, Ints
 from treeprov.circuits import DECIMALS, Circuit, conditional, probability
 from treeprov.job import Job
-from treeprov.monitor import phase
 from treeprov.query import Purpose
 from treeprov.results import Answer, Result
 from treeprov.variables import Variables
@@ -26,20 +24,22 @@ from treeprov_backends.explain.cases import cases, evidence_circuit, evidence_na
 from treeprov_backends.explain.naming import labelled_name, variable_names
 from treeprov_backends.explain.numbers import nearest_decimal, number_fields, number_text
 from treeprov_backends.explain.presence import dependent, listed
-from treeprov_backends.explain.slopes import Precision, decimals, resolved
+from treeprov_backends.explain.slopes import Difference, Precision, resolved
 
 _DIGITS = 12
-_BITS_OF_A_FLOAT = 53
-_LARGEST_EXPONENT = 1000
+_BITS_OF_A_COUNT = 50
+_LARGEST_POWER = 100
+_NO_VALUES = np.zeros(0), Decimal(1)
 _POWERS_OF_TEN = np.array([float(f"1e{power}") for power in (*range(308), *range(-307, 0))])
 
 
 class Scores(NamedTuple):
-    """The scores of some facts and events for one answer, highest first."""
+    """The scores of some facts and events for one answer, highest first, in units of 10^power."""
 
     answer: Answer | None
     subjects: Ints
     values: Array
+    power: int = 0
 
 
 @attrs.define(slots=False, eq=False, repr=False, kw_only=True)
@@ -79,7 +79,9 @@ class Ranking(Result):
         """The first of these scores, or all, as in `facts`."""
         answer, values = scores.answer, scores.values[:top]
         names, numbers = variable_names(self.instance, scores.subjects[:top]), values.tolist()
-        if values.dtype != object:  # the common case, where this costs as much as a pass
+        if scores.power:
+            numbers = [Decimal(repr(each)).scaleb(scores.power, DECIMALS) for each in numbers]
+        if not (self.is_exact or scores.power):  # the common case, where speed matters
             logs = np.log10(abs(values) + (values == 0)).tolist()
             entries = [
                 {"fact": name, "value": value, "log10": log if value else None}
@@ -92,7 +94,7 @@ class Ranking(Result):
 
     def _exact_fields(self, score: Any) -> dict[str, Any]:
         exact = Fraction(int(score.numerator), int(score.denominator))
-        is_count = self.details["measure"] == "banzhaf" and abs(exact) < 2**_BITS_OF_A_FLOAT
+        is_count = self.details["measure"] == "banzhaf" and abs(exact) < 2**_BITS_OF_A_COUNT
         return {**number_fields(int(exact) if is_count else nearest_decimal(score)), "exact": exact}
 
 
@@ -114,7 +116,7 @@ def rank(job: Job, measure: str, exact: bool, top: int | None) -> Ranking:
         subjects = np.concatenate([np.flatnonzero(instance.uncertain), events])
         scores = list(_influences(job, measure, subjects, exact))
     if len(scores) > 1 and measure != "posterior":
-        scores = [Scores(a, each[values != 0], values[values != 0]) for a, each, values in scores]
+        scores = [Scores(a, each[v != 0], v[v != 0], power) for a, each, v, power in scores]
     details = {"measure": measure}
     return Ranking(details=details, instance=instance, scores=scores, is_exact=exact, top=top)
 
@@ -127,10 +129,10 @@ def _influences(job: Job, measure: str, subjects: Ints, exact: bool) -> Iterator
         else:
             scorer = partial(getattr(measures, measure), circuit, subjects)
         passes = len(subjects) if measure == "shapley" else 1
-        values = _values(scorer, circuit, passes, exact) if len(subjects) else np.zeros(0)
+        values, unit = _values(scorer, circuit, passes, exact) if len(subjects) else _NO_VALUES
         if measure == "banzhaf":
-            values = _times_power_of_two(values, max(len(subjects) - 1, 0), exact)
-        yield _ranked(answer, subjects, values, exact)
+            values, unit = _as_counts(values, unit, max(len(subjects) - 1, 0))
+        yield _ranked(answer, subjects, values, unit)
 
 
 def _posteriors(job: Job, events: Ints, exact: bool) -> Iterator[Scores]:
@@ -152,50 +154,46 @@ def _posteriors(job: Job, events: Ints, exact: bool) -> Iterator[Scores]:
     for answer, circuit in cases(job, Purpose.PROBABILITY, mirrored):
         numbers = np.arange(len(circuit.variables))
         numbers[mirrored] = numbers[len(numbers) - len(mirrored) :]
+        scorer = partial(measures.posterior, circuit, numbers[subjects])
         try:
-            values = _values(
-                partial(measures.posterior, circuit, numbers[subjects]), circuit, 1, exact
-            )
+            values, unit = _values(scorer, circuit, 1, exact) if len(subjects) else _NO_VALUES
         except measures.Impossible as error:
             refusal = error
             continue
         found = True
-        yield _ranked(answer, subjects, values, exact)
+        yield _ranked(answer, subjects, values, unit)
     if not found and (evidence := evidence_circuit(job, Purpose.PROBABILITY)) is not None:
         conditional(Decimal(0), probability(evidence), evidence_name(job))
     if refusal and not found:
         raise refusal
 
 
-def _values(scorer: Any, circuit: Circuit, passes: int, exact: bool) -> Array:
-    with phase("evaluate"):
-        if not exact:
-            return resolved(scorer, circuit, passes)
-        plus, minus = scorer(Precision.EXACT)
-        values: Array = plus - minus
-        return values
+def _values(
+    scorer: Callable[[Precision], Difference], circuit: Circuit, passes: int, exact: bool
+) -> tuple[Array, Decimal]:
+    if not exact:
+        return resolved(scorer, circuit, passes)
+    plus, minus, unit = scorer(Precision.EXACT)
+    return plus - minus, unit
 
 
-def _times_power_of_two(values: Array, exponent: int, exact: bool) -> Array:
-    if exact:
-        return values * 2**exponent
-    if exponent < _BITS_OF_A_FLOAT:  # no pass has rounded anything
-        return np.rint(np.ldexp(values.astype(float), exponent)).astype(np.int64)
-    if values.dtype != object and exponent < _LARGEST_EXPONENT:
-        return np.ldexp(values, exponent)
-    with decimal.localcontext(DECIMALS):
-        counts: Array = decimals(values) * Decimal(2) ** exponent
-        return counts
+def _as_counts(shares: Array, unit: Decimal, others: int) -> tuple[Array, Decimal]:
+    """Shares of the worlds of so many other facts, as numbers of worlds."""
+    if shares.dtype == object:
+        return shares * 2**others, unit
+    unit = DECIMALS.multiply(unit, DECIMALS.power(2, others))
+    if others < _BITS_OF_A_COUNT:
+        return np.rint(shares * float(unit)).astype(np.int64), Decimal(1)
+    return shares, unit
 
 
-def _ranked(answer: Answer | None, subjects: Ints, values: Array, exact: bool) -> Scores:
+def _ranked(answer: Answer | None, subjects: Ints, values: Array, unit: Decimal) -> Scores:
     """Rounds the last digits away, so that equal scores tie and keep the order of the data."""
+    power = unit.adjusted() if abs(unit.adjusted()) > _LARGEST_POWER else 0
     if values.dtype == np.float64:
+        values = values * float(unit.scaleb(-power, DECIMALS))
         powers = np.log10(np.maximum(abs(values), 1e-295))
         scale = _POWERS_OF_TEN[_DIGITS - 1 - np.floor(powers).astype(np.int64)]
         values = np.rint(values * scale) / scale + 0.0
-    elif values.dtype == object and not exact:
-        with decimal.localcontext(DECIMALS, prec=_DIGITS):
-            values = +values
     order = len(values) - 1 - np.argsort(values[::-1], kind="stable")[::-1]
-    return Scores(answer, subjects[order], values[order])
+    return Scores(answer, subjects[order], values[order], power)

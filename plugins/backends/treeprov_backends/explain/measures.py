@@ -16,7 +16,13 @@ from treeprov.instance import NULL, Probabilities
 from treeprov.monitor import checkpoint
 from treeprov.variables import Variables
 from treeprov_backends.explain.quadrature import gauss_rule, rational_rule
-from treeprov_backends.explain.slopes import Difference, Precision, check_range, slopes
+from treeprov_backends.explain.slopes import (
+    Difference,
+    Precision,
+    check_divisor,
+    check_range,
+    slopes,
+)
 
 
 class Impossible(InputError):
@@ -27,26 +33,27 @@ def birnbaum(
     circuit: Circuit, scored: Ints, evidence: Circuit | None, name: str, precision: Precision
 ) -> Difference:
     """The derivative of the probability, given the evidence called `name`, by each variable's."""
-    joint, (on, off) = _switched(circuit, circuit.variables, scored, precision)
+    joint, (on, off, unit) = _switched(circuit, circuit.variables, scored, precision)
     check_range(joint, precision)
     if evidence is None:
-        return Difference(on, off)
-    total, (given_on, given_off) = _switched(evidence, evidence.variables, scored, precision)
+        return Difference(on, off, unit)
+    total, given = _switched(evidence, evidence.variables, scored, precision)
+    check_divisor(total, precision)
     if not total:
         conditional(Decimal(0), Decimal(0), name)
-    chance = joint / total
-    return Difference((on + chance * given_off) / total, (off + chance * given_on) / total)
+    plus, minus = on + joint / total * given.minus, off + joint / total * given.plus
+    return Difference(plus / total, minus / total, unit / given.unit)
 
 
 def posterior(circuit: Circuit, scored: Ints, precision: Precision) -> Difference:
     """The probability that each variable is true, in the circuit's worlds."""
     variables = circuit.variables
-    total, gradient = slopes(circuit, variables, precision)
-    check_range(total, precision)
+    total, gradient, _ = slopes(circuit, variables, precision)
+    check_divisor(total, precision)
     if not total:
         raise Impossible("the query has probability 0, so no fact has a posterior. Weaken it.")
     priors = variables.probabilities.take(scored)
-    if precision is Precision.FLOAT:
+    if gradient.dtype != object:
         chances = priors.floats()[:, 1]
     else:
         table = [_number(p, precision) for p in [*priors.values, Fraction(1)]]
@@ -73,12 +80,17 @@ def shapley(circuit: Circuit, scored: Ints, precision: Precision) -> Difference:
     rule = rational_rule if precision is Precision.EXACT else gauss_rule
     points = rule(len(scored))
     sums: Any = 0
+    unit = Decimal(0)
     for done, (point, weight) in enumerate(points):
         _, difference = _switched(circuit, _all_at(circuit.variables, point), scored, precision)
-        sums = sums + np.stack(difference) * _number(Fraction(weight), precision)
+        terms = np.stack([difference.plus, difference.minus]) * _number(weight, precision)
+        old, unit = unit, max(unit, difference.unit)
+        if precision is Precision.SCALED:
+            sums, terms = sums * float(old / unit), terms * float(difference.unit / unit)
+        sums = sums + terms
         checkpoint(done / len(points))
     check_range(sums.max(), precision)
-    return Difference(*sums)
+    return Difference(sums[0], sums[1], unit)
 
 
 def _switched(
@@ -88,12 +100,12 @@ def _switched(
 
     A fact of a block is off when the block has no fact at all.
     """
-    total, gradient = slopes(circuit, variables, precision)
+    total, gradient, unit = slopes(circuit, variables, precision)
     off = gradient[:, 0]
     if (blocks := variables.instance.blocks) is not None:
         members = np.flatnonzero(blocks != NULL)
         off[members] = gradient[variables.first_block + blocks[members], 1]
-    return total, Difference(gradient[scored, 1], off[scored])
+    return total, Difference(gradient[scored, 1], off[scored], unit)
 
 
 def _all_at(variables: Variables, p: Fraction) -> Variables:
@@ -112,6 +124,6 @@ def _number(value: Fraction, precision: Precision) -> Any:
         from gmpy2 import mpq
 
         return mpq(value)
-    if precision is Precision.FLOAT:
-        return float(value)
-    return Decimal(value.numerator) / value.denominator
+    if precision is Precision.DOUBLED:
+        return Decimal(value.numerator) / value.denominator
+    return float(value)

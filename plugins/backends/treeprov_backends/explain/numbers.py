@@ -38,7 +38,7 @@ def number_text(fields: Mapping[str, Any], digits: int = 9) -> str:
     if log10 is None or (isinstance(value, float) and abs(value) >= sys.float_info.min):
         return f"{value:.{digits}g}"
     # The logarithm's own digits before the point are lost to those of the number.
-    context = DECIMALS.copy()
-    context.prec = min(digits, 14 - len(str(int(abs(log10)))))
-    size = context.power(10, Decimal(log10)).normalize(context)
-    return f"{size.copy_sign(Decimal(value)):e}"
+    power = math.floor(log10)
+    decimals = min(digits, 14 - len(str(abs(power)))) - 1
+    leading, carry = f"{math.copysign(10 ** (log10 - power), float(value)):.{decimals}e}".split("e")
+    return f"{leading.rstrip('0').rstrip('.')}e{power + int(carry):+}"

@@ -12,7 +12,7 @@ from treeprov.monitor import checkpoint
 _NEWTON_STEPS = 6
 
 
-def gauss_rule(terms: int) -> list[tuple[Fraction, float]]:
+def gauss_rule(terms: int) -> list[tuple[Fraction, Fraction]]:
     """Points and weights that are right, up to rounding, for a polynomial of this many terms."""
     # numpy's own rule solves a dense eigenproblem, which takes minutes for thousands of points.
     count = (terms + 1) // 2
@@ -26,7 +26,7 @@ def gauss_rule(terms: int) -> list[tuple[Fraction, float]]:
         roots = roots - legendre / slope
     weights = 1 / ((1 - roots) * (1 + roots) * slope**2)
     points = [(1 + Fraction(root)) / 2 for root in roots.tolist()]
-    return list(zip(points, weights.tolist(), strict=True))
+    return list(zip(points, map(Fraction, weights.tolist()), strict=True))
 
 
 def rational_rule(terms: int) -> list[tuple[Fraction, Fraction]]:

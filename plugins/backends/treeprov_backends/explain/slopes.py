@@ -16,20 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from treeprov import TreeprovWarning
-from treeprov.arrays import Array
+from treeprov.arrays import Array, Floats
 from treeprov.circuits import DECIMALS, SAFE_FLOAT, Arithmetic, Circuit, Evaluation, Weighing
 from treeprov.variables import Variables
 from treeprov_backends.explain.numbers import nearest_decimal
 
 # A difference keeps ten digits if it is this many times the rounding of its terms.
 _RESOLVED = 5e10
+_LEAST_EXPONENT = -1060
 _GATES_FREE_TO_REDO = 5_000
 _GATES_WORTH_REDOING = 3_000_000
 _BITS_WORTH_REDOING = 1 << 32
 
 
 class Precision(Enum):
-    """Kinds of number. Their arrays hold floats, decimals, decimals and rationals."""
+    """Kinds of number. Their arrays hold floats, floats in some unit, decimals and rationals."""
 
     FLOAT = "float"
     SCALED = "scaled"
@@ -46,13 +47,15 @@ class Slopes(NamedTuple):
 
     total: Any
     gradient: Array
+    unit: Decimal = Decimal(1)
 
 
 class Difference(NamedTuple):
-    """Scores, as `plus` − `minus`."""
+    """Scores, as (`plus` − `minus`) × `unit`."""
 
     plus: Array
     minus: Array
+    unit: Decimal = Decimal(1)
 
 
 def slopes(circuit: Circuit, variables: Variables, precision: Precision) -> Slopes:
@@ -73,11 +76,13 @@ def slopes(circuit: Circuit, variables: Variables, precision: Precision) -> Slop
         return Slopes(total * unit, gradient * denominators[:, None] * unit)
     both = np.append(gradient, total)
     if precision is Precision.DOUBLED:
-        numbers = decimals(both.real) + decimals(both.imag)
-    else:
-        exponents, which = np.unique(both.imag, return_inverse=True)
-        numbers = decimals(both.real) * (2 ** decimals(exponents))[which]
-    return Slopes(numbers[-1], numbers[:-1].reshape(-1, 2))
+        high, low = (np.array([*map(Decimal, each.tolist())]) for each in (both.real, both.imag))
+        return Slopes(high[-1] + low[-1], (high + low)[:-1].reshape(-1, 2))
+    mantissas, exponents = np.frexp(both.real)
+    exponents = exponents + both.imag.astype(np.int64)
+    top = int(exponents[mantissas != 0].max()) if mantissas.any() else 0
+    numbers = np.ldexp(mantissas, np.clip(exponents - top, _LEAST_EXPONENT, 0))
+    return Slopes(numbers[-1], numbers[:-1].reshape(-1, 2), DECIMALS.power(2, top))
 
 
 def check_range(number: Any, precision: Precision) -> None:
@@ -86,39 +91,45 @@ def check_range(number: Any, precision: Precision) -> None:
         raise Underflow
 
 
-def decimals(floats: Array) -> Array:
-    """The same numbers as decimals."""
-    return np.array([*map(Decimal, floats.tolist())], dtype=object)
+def check_divisor(number: Any, precision: Precision) -> None:
+    """As `check_range`, for a probability that may be divided by twice."""
+    check_range(number, precision)
+    if precision is Precision.SCALED and 0 < number < SAFE_FLOAT**0.5:
+        raise Underflow
 
 
-def resolved(measure: Callable[[Precision], Difference], circuit: Circuit, passes: int) -> Array:
-    """The scores as floats or decimals, right to ten digits of the largest one.
+def resolved(
+    measure: Callable[[Precision], Difference], circuit: Circuit, passes: int
+) -> tuple[Floats, Decimal]:
+    """The scores, right to ten digits of the largest one, and their unit.
 
     `measure` makes about this many `passes` over the circuit. A score lost in rounding becomes 0.
     """
     work = circuit.gates * passes
     with decimal.localcontext(DECIMALS, prec=36):
         ladder = [(Precision.FLOAT, 2.0**-52), (Precision.DOUBLED, 2.0**-100)]
+        best = None
         while ladder:
             precision, rounding = ladder.pop(0)
             try:
-                plus, minus = measure(precision)
+                plus, minus, unit = measure(precision)
             except Underflow:
                 ladder = [(Precision.SCALED, rounding)] if precision is Precision.FLOAT else []
                 continue
-            number = float if precision is Precision.FLOAT else Decimal
-            scores, noise = plus - minus, (plus + minus) * number(rounding)
-            sizes, needed = abs(scores), noise * number(_RESOLVED)
-            if work <= _GATES_FREE_TO_REDO and np.any(sizes < needed):
+            scores, noise = (plus - minus).astype(float), (plus + minus).astype(float) * rounding
+            sizes, best = abs(scores), (scores, unit)
+            if work <= _GATES_FREE_TO_REDO and np.any(sizes < noise * _RESOLVED):
                 return _from_rationals(measure(Precision.EXACT))
-            scores[sizes < noise * number(16 + len(circuit.nodes) ** 0.5)] = number(0)
-            if sizes.max(initial=0) >= needed.max(initial=0):
-                return scores
-    if work <= _GATES_WORTH_REDOING and work * _bits(circuit.variables) <= _BITS_WORTH_REDOING:
-        return _from_rationals(measure(Precision.EXACT))
+            scores[sizes < noise * (16 + len(circuit.nodes) ** 0.5)] = 0
+            if sizes.max() >= noise.max() * _RESOLVED:
+                return best
+        if best is None or (
+            work <= _GATES_WORTH_REDOING and work * _bits(circuit.variables) <= _BITS_WORTH_REDOING
+        ):
+            return _from_rationals(measure(Precision.EXACT))
     message = "the scores are 0 or too near it to keep all their digits; --exact has them all."
     warnings.warn(message, TreeprovWarning, stacklevel=2)
-    return scores
+    return best
 
 
 def _bits(variables: Variables) -> int:
@@ -128,9 +139,10 @@ def _bits(variables: Variables) -> int:
     return int(lengths[probabilities.codes].sum())
 
 
-def _from_rationals(difference: Difference) -> Array:
-    scores = difference.plus - difference.minus
-    return np.array([*map(nearest_decimal, scores)], dtype=object)
+def _from_rationals(difference: Difference) -> tuple[Floats, Decimal]:
+    scores = [*map(nearest_decimal, difference.plus - difference.minus)]
+    unit = max(map(abs, scores)) or Decimal(1)
+    return np.array([float(score / unit) for score in scores]), unit
 
 
 # Dekker's double-length numbers: a complex number stands for the sum of its two parts.

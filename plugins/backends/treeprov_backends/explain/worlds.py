@@ -85,7 +85,7 @@ class Worlds(Result):
     def is_mostly_present(self, outcomes: Outcomes) -> bool:
         """Whether these worlds are better told by the facts that they lack."""
         doubtful = outcomes.present[:, self._doubtful]
-        return 2 * np.count_nonzero(doubtful) > doubtful.size and not (
+        return 2 * int(np.count_nonzero(doubtful)) > doubtful.size and not (
             self.are_costs and doubtful.shape[1] <= _FEW_FACTS
         )
 

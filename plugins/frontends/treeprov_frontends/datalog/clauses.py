@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 import attrs
 
@@ -19,6 +19,10 @@ class Predicate:
     A `pure` predicate does no arithmetic and binds all its arguments, so it may be called at any
     point of a body. Negation leads to a lower `stratum`, unless it lies on a cycle of predicates.
     `backwards` has the same meaning, and is faster when the second argument is the known one.
+    So is `factored`, when the argument at its place is the only free one.
+
+    With `witnesses`, it is a test that this other predicate holds with a different last argument.
+    Its clause then only shows if that is possible, which the first `most_answers` of a call tell.
     """
 
     name: str
@@ -28,6 +32,9 @@ class Predicate:
     pure: bool = True
     stratum: int = 0
     backwards: Predicate | None = None
+    factored: tuple[int, Predicate] | None = None
+    witnesses: Predicate | None = None
+    most_answers: int | None = None
 
     def calls(self) -> list[Call]:
         """The calls in all of its clauses."""
@@ -83,6 +90,11 @@ def variables_of(goals: Iterable[Step]) -> list[Variable]:
 def only_variables(terms: Iterable[Term]) -> list[Variable]:
     """The terms that are not constants."""
     return [term for term in terms if isinstance(term, Variable)]
+
+
+def binds(goal: Step) -> TypeGuard[Call]:
+    """Whether the goal is an atom that may be called with free arguments."""
+    return isinstance(goal, Call) and not goal.negated and goal.predicate.witnesses is None
 
 
 def is_pure(goal: Step) -> bool:

@@ -23,6 +23,7 @@ from treeprov_frontends.datalog.clauses import (
 )
 from treeprov_frontends.datalog.closure import Closure, closure_of
 from treeprov_frontends.datalog.components import components
+from treeprov_frontends.datalog.factoring import factored
 from treeprov_frontends.datalog.schema import Schema
 from treeprov_frontends.datalog.splitting import split_clause
 from treeprov_frontends.rules import (
@@ -108,6 +109,7 @@ class Flattener:
             rules = closure.reflexive
         for rule in rules:
             predicate.clauses += self._clauses(rule, name, arity)
+        predicate.factored = factored(predicate)
 
     def _closure_clauses(self, closure: Closure, offset: int) -> Iterator[Clause]:
         """Linear rules that recurse on the side that the caller leaves free."""
@@ -228,7 +230,8 @@ def _offset(goal: Goal) -> int:
 
 def _callees(predicate: Predicate) -> list[Predicate]:
     callees = [call.predicate for call in predicate.calls()]
-    return [*callees, predicate.backwards] if predicate.backwards else callees
+    twins = predicate.backwards, predicate.factored and predicate.factored[1]
+    return [*callees, *filter(None, twins)]
 
 
 def _mark_purity(component: list[Predicate]) -> None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from treeprov import LimitError
 from treeprov.instance import NULL
 from treeprov.monitor import checkpoint
 from treeprov_frontends.datalog.clauses import Between, Call, Choice, Predicate
+from treeprov_frontends.datalog.exclusion import Witnesses
 from treeprov_frontends.datalog.facts import Choices
 from treeprov_frontends.datalog.ordering import Layout, Move, Row, Stage
 from treeprov_frontends.datalog.schema import Schema
@@ -29,6 +31,7 @@ from treeprov_frontends.rules import (
 MOST_NEW_NUMBERS = 200_000
 MOST_STEPS = 5_000_000
 STEPS_PER_FACT = 200
+_LINK = Predicate("", 1)
 
 
 class _Table:
@@ -62,6 +65,8 @@ class Grounder:
         self._literals: dict[tuple[Predicate, Row], int] = {}
         self._tables: dict[tuple[Predicate, Row], _Table] = {}
         self._first_facts: dict[tuple[int, Row], int] = {}
+        self._exclusions: list[int] = []
+        self._witnesses: dict[tuple[Predicate, Row], Witnesses] = {}
         self._certain: set[int] = set()
         self._agendas: dict[int, list[Any]] = {}
         self._busy_strata: list[int] = []
@@ -90,6 +95,7 @@ class Grounder:
             except ArithmeticError as error:
                 goal = stage.moves[0].goal
                 raise self.source.error(goal.offset, f"cannot compute this: {error}.") from None
+        self._define_exclusions()
         return table.answers
 
     def _schedule(self, stage: Stage, row: list[Any], body: Body, owner: _Table) -> None:
@@ -102,6 +108,9 @@ class Grounder:
             start, end = pattern
             if start is None or (end in self._anchors and start not in self._anchors):
                 predicate = predicate.backwards
+        elif predicate.factored and predicate.pure and pattern.count(None) == 1:
+            place, twin = predicate.factored
+            predicate = twin if pattern[place] is None and twin.pure else predicate
         table = self._tables.get((predicate, pattern))
         if table is None:
             table = _Table(predicate, self._agendas.setdefault(predicate.stratum, []))
@@ -167,6 +176,8 @@ class Grounder:
         answer = stage.layout.pick_head(row)
         atom = owner.answers.get(answer)
         if atom is None:
+            if len(owner.answers) == owner.predicate.most_answers:
+                return
             atom = owner.answers[answer] = self._literal(owner.predicate, answer)
             for move, waiting, before, consumer in owner.consumers:
                 self._resume(move, waiting, answer, (*before, atom), consumer)
@@ -181,6 +192,27 @@ class Grounder:
             literal = self._literals[key] = 2 * len(self.atoms) + 1
             self.atoms.append(key)
             self.rules.append({})
+            if predicate.witnesses:
+                self._exclusions.append(literal)
+        return literal
+
+    def _define_exclusions(self) -> None:
+        """Give each new test for another witness its rules, now that all witnesses are known."""
+        while self._exclusions:
+            atom = self._exclusions.pop() >> 1
+            predicate, (*shared, excluded) = self.atoms[atom]
+            assert predicate.witnesses is not None
+            offset = predicate.clauses[0].offset
+            key = predicate.witnesses, (*shared, None)
+            if key not in self._witnesses:
+                answers = self._tables[key].answers.items()
+                literals = {row[-1]: literal for row, literal in answers}
+                self._witnesses[key] = Witnesses(literals, partial(self._define, offset))
+            self.rules[atom] = dict.fromkeys(self._witnesses[key].other_than(excluded), offset)
+
+    def _define(self, offset: int, bodies: list[Body]) -> int:
+        literal = self._literal(_LINK, (len(self.atoms),))
+        self.rules[literal >> 1] = dict.fromkeys(bodies, offset)
         return literal
 
     def _negate(

@@ -13,6 +13,7 @@ from treeprov_frontends.datalog.clauses import (
     Choice,
     Clause,
     Step,
+    binds,
     is_pure,
     variables_of,
 )
@@ -135,7 +136,7 @@ def _score(goal: Step, free: set[Term]) -> tuple[int, ...]:
 
 def _awaited(goal: Step, free: set[Term]) -> list[Variable]:
     """The variables that must be bound before the goal can be solved."""
-    if isinstance(goal, Call) and not goal.negated:
+    if binds(goal):
         return []
     needed = variables_of([goal])
     if isinstance(goal, Between):
@@ -152,7 +153,7 @@ def _why_stuck(goals: list[Step], free: set[Term]) -> tuple[int, str]:
     problem = "this test cannot run"
     if isinstance(goal, Choice):
         problem = "this probabilistic clause is not ground"
-    elif isinstance(goal, Call):
+    elif isinstance(goal, Call) and goal.negated:
         problem = "this negation is not ground"
     variable = _awaited(goal, free)[0]
     remedy = f"Add an atom that lists the values of {variable}, or call the rule with a constant."

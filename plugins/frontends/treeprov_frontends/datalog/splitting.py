@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import groupby
+from itertools import groupby, product
 
 from treeprov_frontends.datalog.clauses import (
     Call,
     Choice,
     Clause,
     Step,
+    binds,
     helper,
     is_pure,
     only_variables,
     variables_of,
 )
-from treeprov_frontends.rules import Variable
+from treeprov_frontends.rules import Comparison, Variable
 
 _LONGEST_RUN = 8
 
@@ -22,43 +23,69 @@ _LONGEST_RUN = 8
 def split_clause(clause: Clause) -> Clause:
     """An equivalent clause whose branches and long runs of ground goals are helper predicates.
 
-    Where one atom holds all the variables of the goals that use Y, these goals become a helper
-    without Y. An acyclic body so ends up with as many ground instances as its atoms have facts.
+    The goals that use a variable Y become a helper without Y. Where one atom holds all their
+    variables, the helper has no more ground instances than that atom, so an acyclic body is
+    grounded in linear time. Only after those come helpers that join two variables through Y.
     """
     goals = list(clause.goals)
     if len(goals) < 2:
         return clause
-    existential = dict.fromkeys(variables_of(goals))
-    for variable in only_variables(clause.head):
-        existential.pop(variable, None)
+    existential = [v for v in dict.fromkeys(variables_of(goals)) if v not in clause.head][::-1]
     while existential and not _is_guarded(goals):
-        before = len(existential)
-        for variable in reversed(list(existential)):
-            if (projected := _without(variable, goals, clause.offset)) is not None:
-                goals = projected
-                del existential[variable]
-        if len(existential) == before:
+        for way, variable in product((_guarded_helper, _exclusion, _joining_helper), existential):
+            group = [goal for goal in goals if variable in variables_of([goal])]
+            rest = [goal for goal in goals if goal not in group]
+            movable = rest and all(is_pure(g) and not isinstance(g, Choice) for g in group)
+            if movable and (call := way(variable, group, rest, clause.offset)):
+                rest.insert(goals.index(group[0]), call)
+                goals = rest
+                existential.remove(variable)
+                break
+        else:
             break
     return clause._replace(goals=tuple(_shortened(goals, clause.offset)))
 
 
 def _is_guarded(goals: list[Step]) -> bool:
     count = len(set(variables_of(goals)))
-    atoms = (goal for goal in goals if isinstance(goal, Call) and not goal.negated)
-    return any(len(set(only_variables(atom.arguments))) == count for atom in atoms)
+    return any(len(set(only_variables(g.arguments))) == count for g in goals if binds(g))
 
 
-def _without(variable: Variable, goals: list[Step], offset: int) -> list[Step] | None:
-    places = [place for place, goal in enumerate(goals) if variable in variables_of([goal])]
-    group = [goals[place] for place in places]
-    if len(group) == len(goals) or not _is_guarded(group):
-        return None
-    if any(isinstance(goal, Choice) or not is_pure(goal) for goal in group):
-        return None
-    kept = (other for other in dict.fromkeys(variables_of(group)) if other != variable)
-    rest = [goal for place, goal in enumerate(goals) if place not in places]
-    rest.insert(places[0], helper(kept, group, offset))
-    return rest
+def _bound_by(goals: list[Step]) -> set[Variable]:
+    return set(variables_of(goal for goal in goals if binds(goal) and is_pure(goal)))
+
+
+def _others(variable: Variable, goals: list[Step]) -> list[Variable]:
+    return [other for other in dict.fromkeys(variables_of(goals)) if other != variable]
+
+
+def _guarded_helper(variable: Variable, group: list[Step], _: object, offset: int) -> Call | None:
+    return helper(_others(variable, group), group, offset) if _is_guarded(group) else None
+
+
+def _joining_helper(variable: Variable, group: list[Step], _: object, offset: int) -> Call | None:
+    kept = _others(variable, group)
+    is_safe = _bound_by(group) == {variable, *kept}
+    return helper(kept, group, offset) if is_safe and len(kept) == 2 else None
+
+
+def _exclusion(variable: Variable, group: list[Step], rest: list[Step], offset: int) -> Call | None:
+    """One test for `s(X, Z), Z != Y`, in the place of a ground rule for each pair of Y and Z."""
+    for test in group:
+        others = [goal for goal in group if goal is not test]
+        if not isinstance(test, Comparison) or test.operator != "!=" or not _is_guarded(others):
+            continue
+        shared, excluded = _others(variable, others), _others(variable, [test])
+        if not excluded or not _bound_by(rest) >= {*shared, *excluded}:
+            continue
+        not_null = Comparison("==", variable, variable, offset)
+        every = helper([*shared, variable], [*others, not_null], offset)
+        first_two = helper([*shared, variable], [every], offset)
+        first_two.predicate.most_answers = 2
+        call = helper([*shared, *excluded], [first_two, test], offset)
+        call.predicate.witnesses = every.predicate
+        return call
+    return None
 
 
 def _shortened(goals: list[Step], offset: int) -> list[Step]:

@@ -198,7 +198,7 @@ class _Compiler:
             return lambda facts: paths.acyclic(facts).repeat(rows.size, axis=0)
         if not terms or isinstance(terms[0], str):
             paths = Paths(self._size, ends, edges, directed)
-            members = self._occurring([terms[0]]) if terms else self._existing()
+            members = self._occurring([str(terms[0])]) if terms else self._existing()
             return lambda facts: paths.joined(facts, members(facts)).repeat(rows.size, axis=0)
         first, *others = (self._values(term, rows) for term in terms)
         tests = [self._reach(first, other, ends, edges, directed) for other in others]
@@ -242,7 +242,7 @@ class _Compiler:
         def test(facts: Ints) -> Ints:
             counts = np.zeros((len(distinct) + 1, facts.shape[1] * WORD), dtype=np.int32)
             np.add.reduceat(unpacked(facts[counted]), firsts, dtype=np.int32, out=counts[:-1])
-            return packed(np.asarray(passes.holds(counts)))[places]  # type: ignore[arg-type]
+            return packed(np.asarray(passes.holds(counts)))[places]
 
         return test
 

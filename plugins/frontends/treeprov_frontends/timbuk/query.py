@@ -1,18 +1,21 @@
 """An explicit tree automaton as a query: each node must have a transition that fits its children.
 
-The engine may walk the tree in any direction, so a run is guessed a transition at a time.
+Conditions or evidence make the engine walk the tree in another order than from the leaves up, so a
+run is guessed a transition at a time.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from treeprov.arrays import Bools
 from treeprov.automata import NondeterministicAutomaton, Subsets
+from treeprov.decomposition import TreeDecomposition
 from treeprov.encoding import PRESENT, Forget, Introduce, Operation, Table
 from treeprov.errors import InputError, listing
 from treeprov.instance import Instance
@@ -22,6 +25,7 @@ from treeprov.query import Bound, Plan, Purpose, Query
 
 _SORT = "node"
 _FINAL = "final"
+_NO_CHILD = ""
 
 
 class AutomatonQuery(Query):
@@ -43,7 +47,7 @@ class AutomatonQuery(Query):
             )
         for node, (label, arity) in enumerate(zip(tree.labels, tree.arities, strict=True)):
             if ((label, 1), arity) not in valued.table:
-                known = listing(f"{symbol}:{count}" for symbol, count in self._automaton.alphabet)
+                known = listing(f"{symbol}:{k}" for symbol, k in self._automaton.alphabet)
                 raise InputError(
                     f"{instance.relation('label').place(node)}: {self.text} has no symbol "
                     f"{label}:{arity}. Correct the tree, or add it to Ops, which has: {known}."
@@ -83,16 +87,21 @@ class _OnTree(Query):
 
     def plans(self, instance: Instance, purpose: Purpose) -> Iterator[Plan]:
         tree, facts = self._tree, instance.facts_of("node")
+        # A leaf gets a child of its own, so that it is read before its parent is.
+        extra = count(len(tree))
+        bags = [(*(below or [next(extra)]), node) for node, below in enumerate(tree.children)]
         rows = defaultdict(list)
-        for node, children in enumerate(tree.children):
-            rows[tree.labels[node], len(children)].append((*children, node))
+        for label, arity, bag in zip(tree.labels, tree.arities, bags, strict=True):
+            rows[label, arity].append(bag)
         tables = [Table(_FINAL, np.array([[tree.root]], dtype=np.int32), sorts=(_SORT,))]
         for symbol, found in rows.items():
             nodes = np.array(found, dtype=np.int32)
             tables.append(Table(symbol, nodes, facts[nodes[:, -1]], (_SORT,) * nodes.shape[1]))
         runs = _Runs(self._automaton)
         as_it_is = purpose is Purpose.WITNESSES or self._automaton.is_deterministic
-        yield Plan(tables, runs if as_it_is else Subsets(runs))
+        yield Plan(
+            tables, runs if as_it_is else Subsets(runs), decomposition=_bottom_up(tree, bags)
+        )
 
     def checker(self, instance: Instance) -> Callable[[Bools], Bools]:
         automaton, tree, facts = self._automaton, self._tree, instance.facts_of("node")
@@ -116,6 +125,11 @@ class _OnTree(Query):
         return check
 
 
+def _bottom_up(tree: Tree, bags: list[tuple[int, ...]]) -> TreeDecomposition:
+    offsets = np.cumsum([0, *map(len, bags)])
+    return TreeDecomposition(np.array(tree.parents), offsets, np.fromiter(chain(*bags), np.int32))
+
+
 _Guesses = tuple[Any, ...]
 
 
@@ -126,7 +140,7 @@ class _Runs(NondeterministicAutomaton):
         self._allowed: dict[Hashable, list[_Guesses]] = defaultdict(list)
         self._allowed[_FINAL, 1] = [(state,) for state in sorted(automaton.final, key=str)]
         for (label, value), children, state in automaton.transitions:
-            self._allowed[(label, len(children)), value].append((*children, state))
+            self._allowed[(label, len(children)), value].append((*(children or [_NO_CHILD]), state))
         self._indexes: dict[Hashable, dict[_Guesses, list[_Guesses]]] = {}
 
     def start(self) -> _Guesses:

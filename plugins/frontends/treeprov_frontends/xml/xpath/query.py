@@ -42,6 +42,7 @@ class XPathQuery(Query):
     """A path, whose answers are the elements that it selects, or a Boolean expression."""
 
     why_no_matches = "an XPath query selects nodes, and has no matches to count"
+    columns = ("node",)
 
     def __init__(self, source: Source) -> None:
         self._parsed = parse(source)
