@@ -60,8 +60,7 @@ def first_within_limits(plans: Iterable[Plan], use: Callable[[Plan], R], instanc
         except LimitError as error:
             refusal = str(error)
         checkpoint()
-    why_wide = getattr(instance, "why_wide", str)
-    raise LimitError(f"{refusal} {why_wide()}".rstrip())
+    raise LimitError(f"{refusal} {instance.why_wide()}".rstrip())
 
 
 def encode_plan(plan: Plan, instance: Instance, purpose: Purpose, settings: Settings) -> Encoded:

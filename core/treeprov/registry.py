@@ -26,13 +26,22 @@ def _manager() -> pluggy.PluginManager:
     for entry in entry_points(group="treeprov"):
         name = f"{entry.name} ({entry.value})"
         try:
-            manager.register(entry.load(), name)
-            manager.check_pending()
+            _add(manager, entry.load(), name)
         except Exception as error:
-            if manager.has_plugin(name):
-                manager.unregister(name=name)
             _warn_of(name, error)
     return manager
+
+
+def _add(manager: pluggy.PluginManager, plugin: object, name: str | None) -> None:
+    """Register a plugin whole, or not at all: pluggy keeps one whose hooks it has refused."""
+    was_known = manager.is_registered(plugin)
+    try:
+        manager.register(plugin, name)
+        manager.check_pending()
+    except Exception:
+        if manager.is_registered(plugin) and not was_known:
+            manager.unregister(plugin)
+        raise
 
 
 def _warn_of(plugin: str, error: Exception) -> None:
@@ -57,7 +66,7 @@ def _offers(kind: Kind) -> dict[str, list[tuple[str, Any]]]:
 def register(plugin: object, name: str | None = None) -> None:
     """Add a plugin that has no entry point: a module or an object with hook implementations."""
     try:
-        _manager().register(plugin, name)
+        _add(_manager(), plugin, name)
     except (ValueError, pluggy.PluginValidationError) as error:
         raise PluginError(f"cannot register the plugin: {error}") from None
     _registered.append(plugin)

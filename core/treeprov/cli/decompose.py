@@ -98,7 +98,7 @@ def _decomposed(
 
 def _tables(instance: Instance) -> Iterator[Table]:
     """Every fact. A null joins with nothing, so another of the fact's elements takes its place."""
-    for name in getattr(instance, "skeleton", instance.relations):
+    for name in instance.skeleton or instance.relations:
         relation = instance.relations[name]
         filler = relation.arguments.max(axis=1, initial=NULL, keepdims=True)
         rows = np.where(relation.arguments == NULL, filler, relation.arguments)
@@ -112,5 +112,4 @@ def _report(found: TreeDecomposition, instance: Instance) -> dict[str, Any]:
     report = {"width": found.width, "bags": len(found), "elements": elements}
     if extra := max(int(found.vertices.max(initial=-1)) + 1 - elements, 0):
         report["extra_vertices"] = extra
-    details = getattr(instance, "decomposition_details", dict)
-    return report | details()
+    return report | instance.decomposition_details()

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
@@ -121,6 +121,12 @@ class Instance:
     events: Mapping[str, Event] | None = attrs.field(default=None, kw_only=True)
     reweighted: bool = attrs.field(default=False, kw_only=True)
 
+    skeleton: ClassVar[tuple[str, ...] | None] = None
+    """The relations that `treeprov decompose` looks at, if not all."""
+
+    sparse_attributes: ClassVar[bool] = False
+    """Whether a fact may lack an annotation that others have, as a document's elements do."""
+
     def __len__(self) -> int:
         return len(self.uncertain)
 
@@ -130,6 +136,14 @@ class Instance:
     def summary(self) -> str:
         """One line that says what the instance holds."""
         return summarize(self)
+
+    def why_wide(self) -> str:
+        """A sentence that a reader's own kind of instance can add to a refusal for width."""
+        return ""
+
+    def decomposition_details(self) -> dict[str, int]:
+        """The figures that a reader's own kind of instance can add to `treeprov decompose`."""
+        return {}
 
     def relation(self, name: str, arity: int | None = None) -> Relation:
         """The relation of this name, or an error that lists what the data has."""

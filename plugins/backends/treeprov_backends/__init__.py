@@ -1,12 +1,10 @@
-"""The bundled tasks: the `BACKENDS` of each module here."""
-
-from importlib import import_module
-from pkgutil import iter_modules
+"""The bundled tasks."""
 
 from treeprov import Backend, hookimpl
+from treeprov_backends import answers, compile, count, explain, probability, provenance
 
 
 @hookimpl
 def treeprov_backends() -> list[Backend]:
-    modules = (import_module(f"{__name__}.{each.name}") for each in iter_modules(__path__))
-    return [backend for module in modules for backend in getattr(module, "BACKENDS", ())]
+    modules = answers, compile, count, explain, probability, provenance
+    return [backend for module in modules for backend in module.BACKENDS]

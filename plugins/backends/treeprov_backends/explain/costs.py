@@ -18,8 +18,7 @@ def fact_costs(instance: Instance, column: str, facts: Ints) -> Floats:
     start = 0
     wanted = np.zeros(len(instance), dtype=bool)
     wanted[facts] = True
-    is_sparse = getattr(instance, "sparse_attributes", False)
-    for relation in () if is_sparse else instance.relations.values():
+    for relation in () if instance.sparse_attributes else instance.relations.values():
         filled = cells.filled[start : start + len(relation)]
         gaps = np.flatnonzero(~filled & wanted[start : start + len(relation)])
         if filled.any() and len(gaps):

@@ -130,7 +130,9 @@ class Annotator:
                 continue
             if self._default is not None:
                 cells[gaps] = len(self._texts) - 1
-            elif not (self._semiring.symbolic or self._is_probability):
+            elif not (
+                self._semiring.symbolic or self._is_probability or instance.sparse_attributes
+            ):
                 raise InputError(
                     f"{self._place(int(gaps[0]))}: {instance.fact_names[gaps[0]]} has no "
                     f"{self._column}. Fill it in, or give --default-annotation VALUE."

@@ -74,7 +74,8 @@ class _OnArrays(PackedAutomaton):
 
     def accepts(self, states: Ints) -> Bools:
         verdicts = self._automaton.accepts(np.maximum(states[0], 0))
-        return np.where(states[0] < 0, states[0] == ACCEPT, verdicts)
+        accepted: Bools = np.where(states[0] < 0, states[0] == ACCEPT, verdicts)
+        return accepted
 
     def largest_part(self) -> tuple[int, str]:
         return 1, str(self._automaton.text)

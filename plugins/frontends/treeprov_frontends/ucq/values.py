@@ -124,9 +124,10 @@ class Values:
         texts, numbers = self._rankings(left, right)
         numeric = (numbers[left] != NULL) & (numbers[right] != NULL)
         holds = ORDERS[relation]
-        return np.where(
+        ordered: Bools = np.where(
             numeric, holds(numbers[left], numbers[right]), holds(texts[left], texts[right])
         )
+        return ordered
 
     def _like(self, cells: Ints, pattern: str) -> Bools:
         present, fits = self._present(cells), re.compile(pattern).fullmatch
