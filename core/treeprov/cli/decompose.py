@@ -62,7 +62,7 @@ def command(
         if output is not None:
             size = len(instance.elements)
             # A document's names are paths, whose total length may be quadratic.
-            names = None if hasattr(instance, "skeleton") else instance.elements
+            names = None if instance.skeleton else instance.elements
             write_td(restrict(found, size), output, size, names)
     report = _report(found, instance)
     if as_json:

@@ -9,14 +9,13 @@ from pathlib import Path
 
 import attrs
 
-from treeprov import InputError, TreeprovWarning
+from treeprov import InputError, TreeprovWarning, save_circuit
 from treeprov.circuits import Circuit
 from treeprov.errors import listing
 from treeprov.job import Job
 from treeprov.monitor import phase
 from treeprov.query import KINDS, Purpose
 from treeprov.results import Result
-from treeprov.storage import save_circuit
 from treeprov.text import atomic_path
 from treeprov_backends.compile.formats import TEXT_FORMATS
 

@@ -1,0 +1,57 @@
+"""docs/api.md is the one list of public names."""
+
+import ast
+import re
+from importlib import import_module
+from pathlib import Path
+
+import treeprov as tp
+
+ROOT = Path(__file__).parents[1]
+
+
+def listed():
+    found, section = set(), None
+    for line in (ROOT / "docs" / "api.md").read_text("utf-8").splitlines():
+        if line.startswith("## "):
+            section = line[3:].strip("`") if "`" in line else None
+        elif line.startswith("| `"):
+            first, second = (re.findall(r"`(.*?)`", cell) for cell in line.split("|")[1:3])
+            module, names = (section, first) if section else (first[0], second)
+            found |= {(module, name) for name in names}
+    return found
+
+
+def unlisted(pairs):
+    public = listed()
+    return sorted(
+        (module, name)
+        for module, name in pairs
+        if (module, name) not in public
+        and (module, name) != ("treeprov", "registry")
+        and getattr(import_module(module), name) is not getattr(tp, name, None)
+    )
+
+
+def test_every_listed_name_exists():
+    assert [pair for pair in listed() if not hasattr(import_module(pair[0]), pair[1])] == []
+
+
+def test_every_exported_name_is_listed():
+    assert {name for module, name in listed() if module == "treeprov"} == set(tp.__all__)
+    modules = {module for module, _ in listed()}
+    exported = [(m, name) for m in modules for name in getattr(import_module(m), "__all__", ())]
+    assert unlisted(exported) == []
+
+
+def test_plugins_import_only_listed_names():
+    files = [*(ROOT / "plugins").rglob("*.py"), *(ROOT / "examples").rglob("*.py")]
+    imported = {
+        (node.module, alias.name)
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "treeprov"
+        for alias in node.names
+    }
+    assert imported
+    assert unlisted(imported) == []
