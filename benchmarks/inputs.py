@@ -93,7 +93,7 @@ def mux(folder, size):
 def records(folder, nodes):
     """Records of five elements, each of which has an event of its own that two of them share."""
     lines = (
-        f'<record><p:event name="e{i}" prob="0.001"/><name/><p:fie><a p:if="e{i}"><b/></a>'
+        f'<record><p:event name="e{i}" prob="5/{nodes}"/><name/><p:fie><a p:if="e{i}"><b/></a>'
         f'<c p:if="not e{i}"/></p:fie></record>'
         for i in range(nodes // 5)
     )

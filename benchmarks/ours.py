@@ -3,6 +3,7 @@
 import math
 import os
 import subprocess
+import sys
 import tempfile
 
 import numpy as np
@@ -32,6 +33,13 @@ def _outcome(result):
     for row in result.rows():
         count, last = count + 1, row
     return last.get("value", count) if count == 1 and result.answers is not None else count
+
+
+def load_kernels(run):
+    """Leave the process as a large question does, after which small ones run natively too."""
+    if "numba" not in sys.modules:
+        tp.probability("connected(R)", {"R": [(v, v + 1) for v in range(20_000)]}, p=0.9)
+        run()
 
 
 def task(name, query, data, **options):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from treeprov.errors import LimitError
 _SECONDS_BETWEEN_MEMORY_CHECKS = 0.1
 _SECONDS_UNCHECKED = 0.3  # so that a small job need not import psutil
 _SMALL_ALLOCATION = 32 << 20
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class Monitor:
@@ -47,7 +49,8 @@ class Monitor:
         """Make this the monitor that `checkpoint`, `reserve` and `phase` speak to."""
         token = _current.set(self)
         try:
-            yield self
+            with _collecting_seldom():
+                yield self
         except MemoryError:
             raise _out_of_memory() from None
         finally:
@@ -72,6 +75,20 @@ class Monitor:
         if self.phase != "start":
             self.seconds[self.phase] = self.seconds.get(self.phase, 0) + now - self._phase_started
         self.phase, self.fraction, self._phase_started = name, None, now
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Parsing and grounding make millions of lasting tuples, which collections visit in vain."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 _current: ContextVar[Monitor | None] = ContextVar("monitor", default=None)

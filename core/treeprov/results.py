@@ -21,6 +21,7 @@ def digits_of(number: int) -> str:
 
 
 class _HasDetails:
+    __slots__ = ()
     details: Mapping[str, Any]
 
     def __getattr__(self, name: str) -> Any:
@@ -30,7 +31,7 @@ class _HasDetails:
             raise AttributeError(f"this {type(self).__name__} has no {name!r}") from None
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen
 class Answer(_HasDetails):
     """A tuple of a query's result. A field is a name, a tuple of names for a set, or None.
 
@@ -83,6 +84,8 @@ class Result(_HasDetails):
         """A value or a detail as JSON holds it."""
         if isinstance(value, float):
             return value if math.isfinite(value) else str(value)
+        if value is None or isinstance(value, (int, str)):
+            return value
         if isinstance(value, Fraction):
             whole = digits_of(value.numerator)
             return whole if value.denominator == 1 else f"{whole}/{digits_of(value.denominator)}"
@@ -90,7 +93,7 @@ class Result(_HasDetails):
             return {key: self.encode(each) for key, each in value.items()}
         if isinstance(value, list | tuple):
             return [self.encode(each) for each in value]
-        return value if value is None or isinstance(value, int | str) else str(value)
+        return str(value)
 
     def show(self, value: Any, details: Mapping[str, Any]) -> str:
         """A value as a person reads it."""

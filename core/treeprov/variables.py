@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import attrs
@@ -88,8 +89,12 @@ class Variables:
 
     def markers(self, index: int) -> range:
         """The markers of the answer variable at this index."""
-        start = self.first_marker + sum(len(v.choices) for v in self.answers[:index])
-        return range(start, start + len(self.answers[index].choices))
+        return self._markers[index]
+
+    @cached_property
+    def _markers(self) -> list[range]:
+        starts = accumulate((len(v.choices) for v in self.answers), initial=self.first_marker)
+        return [range(*ends) for ends in pairwise(starts)]
 
     @cached_property
     def independent(self) -> Bools:
@@ -127,8 +132,7 @@ class Variables:
         """The answer that these markers spell."""
         chosen = sorted(markers)
         fields: list[str | tuple[str, ...]] = []
-        for index, variable in enumerate(self.answers):
-            own = self.markers(index)
+        for variable, own in zip(self.answers, self._markers, strict=True):
             choices = [variable.choices[marker - own.start] for marker in chosen if marker in own]
             if choices and isinstance(choices[0], Answer):
                 return choices[0]

@@ -8,8 +8,8 @@ from itertools import accumulate
 import numpy as np
 
 from treeprov.arrays import Bools, Ints
-from treeprov.automata.index import distinct_pairs
 from treeprov.automata.lazy import Memo
+from treeprov.automata.pairs import distinct_pairs
 from treeprov.automata.protocol import ACCEPT, REJECT, Automaton, PackedAutomaton
 from treeprov.encoding import Operation
 

@@ -86,6 +86,7 @@ def _partial_answers(
         if not evaluation.value:
             continue
         possible = evaluation.gradient & allowed
+        del evaluation  # its values are large, and the caller makes more
         possible[~possible.any(axis=1), 0] = True  # a marker that is never read is never chosen
         allowed[decided] = possible[decided]
         undecided = np.flatnonzero(decided & possible[:, 0] & possible[:, 1])

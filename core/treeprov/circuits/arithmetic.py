@@ -113,6 +113,8 @@ def forward(
 def backward(
     nodes: Ints,
     places: Ints,
+    rooms: Ints,
+    states: Ints,
     starts: Ints,
     left: Ints,
     right: Ints,
@@ -120,12 +122,19 @@ def backward(
     values: Array,
     slopes: Array,
 ) -> None:
-    """Pass the derivative of the output from these nodes down to their sides."""
+    """Pass the derivative of the output from these nodes down to their sides.
+
+    `rooms` are to the slopes what `places` are to the values. A node clears its own for the next.
+    """
+    zero = values[0]
     for node in range(len(nodes) - 1, -1, -1):
         block = nodes[node]
-        first, second, own = places[node, 0], places[node, 1], places[node, 2]
+        first, second = places[node, 0], places[node, 1]
+        to_first, to_second, own = rooms[node, 0], rooms[node, 1], rooms[node, 2]
         for t in range(starts[block], starts[block + 1]):
-            slope, a, b = slopes[own + target[t]], first + left[t], second + right[t]
-            slopes[a] = add(slopes[a], mul(slope, values[b]))
+            slope, a, b = slopes[own + target[t]], to_first + left[t], to_second + right[t]
+            slopes[a] = add(slopes[a], mul(slope, values[second + right[t]]))
             if second != 1:  # the constant 1 needs no derivative
-                slopes[b] = add(slopes[b], mul(slope, values[a]))
+                slopes[b] = add(slopes[b], mul(slope, values[first + left[t]]))
+        for state in range(own, own + states[block]):
+            slopes[state] = zero

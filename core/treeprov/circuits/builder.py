@@ -7,15 +7,16 @@ once. On regular data a few dozen blocks serve any number of nodes.
 from __future__ import annotations
 
 from array import array
+from collections.abc import Sized
 
 import numpy as np
 
 from treeprov.arrays import Ints
-from treeprov.automata.index import StateIndex
 from treeprov.circuits.blocks import Block, Blocks, Shape
 from treeprov.circuits.transitions import Piece, Stepper, split_values
 from treeprov.encoding import Step, Term
 from treeprov.monitor import checkpoint
+from treeprov.numbering import Numbering
 
 _NODES_BETWEEN_CHECKPOINTS = 1 << 14
 
@@ -34,7 +35,7 @@ class Layer:
 
     def __init__(self, states: Ints) -> None:
         self.states = states
-        self.after: dict[int | tuple[int, Layer], tuple[array[int], Layer]] = {}
+        self.after: dict[int | tuple[int, Layer | None], tuple[array[int], Layer]] = {}
 
 
 class Builder:
@@ -44,19 +45,24 @@ class Builder:
         self.term, self.stepper, self._budget = term, stepper, budget
         self.blocks: list[Block] = []
         self.nowhere = Layer(np.zeros((0, 0), dtype=np.int64))
-        self._progress = 0.0
         self._layers: dict[tuple[int, int], Layer] = {}
 
     def build(self) -> tuple[Blocks, Ints, Ints]:
         """The blocks, each node's block, and each node's variable or −1. The last has one state."""
         term, nodes, top = self.term, array("i"), self.nowhere
         waiting: list[Layer] = []
+        first: Layer | None
+        is_leaf = [step.children == 0 for step in term.steps]
         for start in range(0, len(term), _NODES_BETWEEN_CHECKPOINTS):
             for label in term.labels[start : start + _NODES_BETWEEN_CHECKPOINTS].tolist():
                 known = top.after.get(label)
                 if known is None:
-                    self._progress = len(nodes) / len(term)
-                    known = self._follow(label, top, waiting)
+                    if is_leaf[label]:
+                        waiting.append(top)
+                        top = first = self.nowhere
+                    else:
+                        first = waiting.pop() if term.steps[label].children == 2 else None
+                    known = top.after.get((label, first)) or self._follow(label, first, top, nodes)
                 blocks, top = known
                 nodes += blocks
             checkpoint(start / len(term))
@@ -71,22 +77,15 @@ class Builder:
         node_variables[made.shapes[node_blocks] == Shape.READ] = term.variables
         return made, node_blocks, node_variables
 
-    def _follow(self, label: int, top: Layer, waiting: list[Layer]) -> tuple[array[int], Layer]:
-        """The blocks and the layer of a node; a leaf and a join also move the stack."""
+    def _follow(
+        self, label: int, first: Layer | None, top: Layer, done: Sized
+    ) -> tuple[array[int], Layer]:
+        """Make the blocks and the layer of a node that is like no earlier one."""
+        checkpoint(len(done) / len(self.term))
         step = self.term.steps[label]
-        key: int | tuple[int, Layer] = label
-        if step.children == 0:
-            waiting.append(top)
-            key, children, top = (label, self.nowhere), [], self.nowhere
-        elif step.children == 2:
-            first = waiting.pop()
-            key, children = (label, first), [first.states, top.states]
-        else:
-            children = [top.states]
-        if key not in top.after:
-            checkpoint(self._progress)
-            top.after[key] = self._build(step, children)
-        return top.after[key]
+        children = [layer.states for layer in (first, top) if layer][: step.children]
+        made = top.after[label if first is None else (label, first)] = self._build(step, children)
+        return made
 
     def _finish(self, root: Layer) -> int:
         """The block that sums the accepting states."""
@@ -117,16 +116,16 @@ class Builder:
         numbers.append(self._keep(Block(shape, layer.states.shape[1], left, right, target)))
         return numbers, layer
 
-    def _layer(self, index: StateIndex, target: Ints) -> tuple[Layer, Ints]:
+    def _layer(self, index: Numbering, target: Ints) -> tuple[Layer, Ints]:
         """The one layer with these states, and the targets in its numbering."""
         count = len(index)
         known = self._layers.get((count, index.fingerprint()))
         if known is None:
-            layer = self._layers[count, index.fingerprint()] = Layer(index.states())
+            layer = self._layers[count, index.fingerprint()] = Layer(index.columns())
             return layer, target
         numbers = index.add(known.states)
         if len(index) > count:  # the fingerprints agreed by accident
-            return Layer(index.states()[:, :count].copy()), target
+            return Layer(index.columns()[:, :count].copy()), target
         places = np.empty(count, dtype=np.int32)
         places[numbers] = np.arange(count)
         return known, places[target]

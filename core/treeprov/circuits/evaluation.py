@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from treeprov.circuits.circuit import Circuit
 
 _ONE, _WEIGHTS = 1, 2
-_NATIVE_RUN = 1 << 24
+_NATIVE_RUN = 1 << 18
 _PYTHON_RUN = 1 << 10
 
 
@@ -52,6 +52,11 @@ class Layout:
         self.weights = slice(_WEIGHTS, base)
 
 
+def _fetch(places: Ints, values: Array) -> None:
+    """Bring scattered weights into the cache together; a kernel would wait for each in turn."""
+    values.take(places[:, 1], mode="clip")
+
+
 class Evaluation:
     """The value of a circuit where variable v with value k weighs `weights[v, k]`.
 
@@ -65,11 +70,12 @@ class Evaluation:
         self._circuit, self._arithmetic, self._shape = circuit, arithmetic, weights.shape
         self._layout = layout = circuit.layout(weights.shape[1], keep)
         self.places = layout.places
-        self.values = values = self._zeros()
+        self.values = values = self._zeros(layout)
         values[_ONE], values[layout.weights] = arithmetic.one, weights.ravel()
         blocks, run = circuit.blocks, arithmetic.runner(forward, circuit.gates)
         for part in self._runs():
             tables = blocks.states, blocks.starts, blocks.left, blocks.right, blocks.target
+            _fetch(layout.places[part], values)
             run(circuit.nodes[part], layout.places[part], *tables, values)
             checkpoint(part.stop / len(circuit.nodes))
 
@@ -86,18 +92,22 @@ class Evaluation:
     @cached_property
     def gradient(self) -> Array:
         """The derivative of the output by each weight."""
-        circuit, layout, slopes = self._circuit, self._layout, self._zeros()
+        circuit, layout = self._circuit, self._circuit.layout(self._shape[1], keep=False)
+        slopes = self._zeros(layout)
         slopes[layout.places[-1, 2]] = self._arithmetic.one
         blocks, run = circuit.blocks, self._arithmetic.runner(backward, 2 * circuit.gates)
         for part in reversed(list(self._runs())):
-            tables = blocks.starts, blocks.left, blocks.right, blocks.target
-            run(circuit.nodes[part], layout.places[part], *tables, self.values, slopes)
+            tables = blocks.states, blocks.starts, blocks.left, blocks.right, blocks.target
+            places = self.places[part]
+            _fetch(places, self.values)
+            _fetch(layout.places[part], slopes)
+            run(circuit.nodes[part], places, layout.places[part], *tables, self.values, slopes)
             checkpoint()
         return slopes[layout.weights].reshape(self._shape).copy()
 
-    def _zeros(self) -> Array:
-        reserve(self._layout.size * np.dtype(self._arithmetic.dtype).itemsize)
-        return self._arithmetic.full(self._layout.size, self._arithmetic.zero)
+    def _zeros(self, layout: Layout) -> Array:
+        reserve(layout.size * np.dtype(self._arithmetic.dtype).itemsize)
+        return self._arithmetic.full(layout.size, self._arithmetic.zero)
 
     def _runs(self) -> Iterator[slice]:
         """Ranges of nodes, short enough that Ctrl-C and the limits are noticed soon."""

@@ -66,7 +66,7 @@ class StreamedCircuit:
             )
         index, pieces = builder.stepper.transitions(step, *(layer.states for layer, _ in children))
         sums = self._summed(pieces, sums, joint, arithmetic)
-        return Layer(index.states()), sums
+        return Layer(index.columns()), sums
 
     def _summed(
         self, pieces: Iterable[Piece], first: Array, second: Array, arithmetic: Arithmetic

@@ -10,11 +10,11 @@ import numpy as np
 from treeprov.arrays import Ints
 from treeprov.automata import REJECT, PackedAutomaton
 from treeprov.automata.effort import TooMuchEffort, allowing
-from treeprov.automata.index import StateIndex
 from treeprov.automata.packed import chain
 from treeprov.encoding import PRESENT, Operation, Step
 from treeprov.errors import LimitError
 from treeprov.monitor import checkpoint
+from treeprov.numbering import Numbering
 
 _MAX_STATES = 500_000
 _MAX_NATIVE_STATES = 20_000_000
@@ -36,7 +36,7 @@ class Stepper:
         self.limit = max_states or (_MAX_NATIVE_STATES if automaton.native else _MAX_STATES)
         self._runs = _RUNS_PER_STATE * max(max_states or 0, _MAX_STATES)
 
-    def transitions(self, step: Step, *children: Ints) -> tuple[StateIndex, Iterator[Piece]]:
+    def transitions(self, step: Step, *children: Ints) -> tuple[Numbering, Iterator[Piece]]:
         """Pieces (left, right, target), and the index that they fill with the new states.
 
         For a step that reads variables, right is their values as the digits of one number.
@@ -48,7 +48,7 @@ class Stepper:
             states = children[0] if children else self.automaton.start()
             expected = states.shape[1] * step.values ** len(step.channels)
             batches = self._moved(step, states)
-        index = StateIndex(self.automaton.words, min(expected, self.limit))
+        index = Numbering(self.automaton.words, min(expected, self.limit))
         return index, self._numbered(batches, index)
 
     def refusal(self, reached: str, part: str = "") -> LimitError:
@@ -61,7 +61,7 @@ class Stepper:
             "--decomposition, or estimate a probability with --method sampling."
         )
 
-    def _numbered(self, batches: Iterator[Piece], index: StateIndex) -> Iterator[Piece]:
+    def _numbered(self, batches: Iterator[Piece], index: Numbering) -> Iterator[Piece]:
         allowance = [float(self._runs)]
         while batch := self._next(batches, allowance):
             left, right, states = batch

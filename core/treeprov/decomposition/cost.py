@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from math import comb
 
 import attrs
@@ -48,13 +49,18 @@ class CostModel:
         Planar graphs allow the Catalan number of partitions, and dense ones the Bell number.
         Real networks are nearly planar, so this stays nearer to the first.
         """
-        bell = [1]
-        for size in _SIZES:
-            bell.append(sum(comb(size, k) * count for k, count in enumerate(bell)))
-        catalan = [comb(2 * size, size) / (size + 1) for size in _SIZES]
-        return cls(tuple(catalan[size] ** 0.7 * bell[size] ** 0.3 for size in _SIZES), seconds)
+        return cls(_partitions(), seconds)
 
     @classmethod
     def width(cls) -> CostModel:
         """For the least width, whatever the joins cost, with a generous search."""
         return attrs.evolve(cls.exponential(4.0, 1e-6), narrowest=True)
+
+
+@cache
+def _partitions() -> tuple[float, ...]:
+    bell = [1]
+    for size in _SIZES:
+        bell.append(sum(comb(size, k) * count for k, count in enumerate(bell)))
+    catalan = [comb(2 * size, size) / (size + 1) for size in _SIZES]
+    return tuple(catalan[size] ** 0.7 * bell[size] ** 0.3 for size in _SIZES)

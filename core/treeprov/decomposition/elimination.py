@@ -141,7 +141,8 @@ def _connect(
 ) -> int:
     """Add the edge from `a` to a larger `b` unless it exists, and return the number of arcs."""
     mask = len(table) - 1
-    slot = (a * 1_540_483_477 + b * 1_274_126_177 >> 5) & mask
+    # Edges that span the same distance fill the table in order, which the cache can follow.
+    slot = (b * (len(table) // len(degree)) + ((b - a) * 1_540_483_477 >> 5)) & mask
     while table[slot]:
         if ends[table[slot]] == b and ends[table[slot] - 1] == a:
             return arcs

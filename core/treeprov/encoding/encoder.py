@@ -83,10 +83,24 @@ def _reading_order(ranked: Sequence[Ints], size: int) -> tuple[Ints, Ints, Ints]
         last[last <= first] = size
         keys.append((first * (size + 1) + last) * len(ranked) + table)
     key = np.concatenate(keys)
-    order = np.argsort(key)
+    order = np.empty(len(key), dtype=np.int32)
+    _group(len(key))(key // ((size + 1) * len(ranked) or 1), np.zeros(size + 2, np.int32), order)
+    order = order[key[order].argsort(kind="stable")]  # nearly sorted, so this takes linear time
     key, tables = np.divmod(key[order], max(len(ranked), 1))
     starts = np.cumsum([0, *map(len, ranked)])
     return (key // (size + 1)).astype(np.int32), tables.astype(np.int32), order - starts[tables]
+
+
+@kernel
+def _group(keys: Ints, places: Ints, order: Ints) -> None:
+    """Sort by counting."""
+    for item in range(len(keys)):
+        places[keys[item] + 1] += 1
+    for key in range(len(places) - 1):
+        places[key + 1] += places[key]
+    for item in range(len(keys)):
+        order[places[keys[item]]] = item
+        places[keys[item]] += 1
 
 
 def _interleave(matrices: Sequence[Ints], tables: Ints, rows: Ints) -> Ints:

@@ -59,14 +59,17 @@ class Probability(Backend):
                 chance = conditional(chance, divisor, name)
             return _described(chance)
 
-        described(
-            Fraction(0) if exact else Decimal(0)
-        )  # impossible evidence is an error even with no answers
+        # Impossible evidence is an error even where there are no answers.
+        described(Fraction(0) if exact else Decimal(0))
         found = _chances(job, method, exact)
         if not isinstance(found, list):
             value, details = described(found)
             return _Shown(value, details=details)
-        answers = [Answer(a.relation, a.tuple, *described(chance)) for a, chance in found]
+        answers = []
+        found.reverse()
+        while found:  # letting go of each pair keeps a long list from being held twice
+            answer, chance = found.pop()
+            answers.append(Answer(answer.relation, answer.tuple, *described(chance)))
         return _Shown(answers=answers, columns=job.columns())
 
 

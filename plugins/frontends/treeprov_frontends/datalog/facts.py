@@ -170,7 +170,7 @@ def _relation(batch: _Batch, numbers: Mapping[str, int], program: Program) -> Re
         np.fromiter(cells, np.int32).reshape(len(facts), arity),
         attributes={} if batch.names is None else {"fact_id": Column.of(batch.names)},
         source=texts.parts[files[0]].name,
-        lines=np.fromiter(map(texts.line_of, offsets), np.int32),
+        lines=texts.lines_of(offsets),
         sources=Column(files, [part.name for part in texts.parts]),
     )
 

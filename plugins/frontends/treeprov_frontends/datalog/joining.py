@@ -9,6 +9,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
+from treeprov.arrays import Ints
 from treeprov.text import Source
 from treeprov_frontends.rules import (
     And,
@@ -40,6 +43,13 @@ class Texts(Source):
     def line_of(self, offset: int) -> int:
         start = self.starts[self.part_at(offset)]
         return bisect_left(self._line_ends, offset) - bisect_left(self._line_ends, start) + 1
+
+    def lines_of(self, offsets: Sequence[int]) -> Ints:
+        """As `line_of`, for many offsets."""
+        ends, starts = np.array(self._line_ends), np.array(self.starts)
+        parts = starts.searchsorted(offsets, side="right") - 1
+        lines: Ints = ends.searchsorted(offsets) - ends.searchsorted(starts)[parts] + 1
+        return lines.astype(np.int32)
 
     def describe(self, offset: int, message: str) -> str:
         part = self.part_at(offset)

@@ -10,6 +10,7 @@ import numpy as np
 from treeprov.arrays import Array, Ints
 from treeprov.instance import NULL, Column
 from treeprov.monitor import checkpoint, reserve
+from treeprov.numbering import Numbering
 
 _SMALL_TEXT = 2000
 _LONGEST_CELL = 256
@@ -105,18 +106,11 @@ def _encode(data: Array, starts: Ints, ends: Ints) -> Column:
 
 def _number(keys: Array) -> tuple[Ints, Ints]:
     """A code for each key, counting distinct keys as they first appear, and those positions."""
-    if np.all(keys == keys[0]):
-        return np.zeros(len(keys), dtype=np.int32), np.zeros(1, dtype=np.int32)
-    order = np.argsort(keys).astype(np.int32)
-    ordered = keys[order]
-    runs = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
-    first_of_run = np.minimum.reduceat(order, runs)
-    is_first = np.zeros(len(keys), dtype=bool)
-    is_first[first_of_run] = True
-    code_of_run = np.cumsum(is_first, dtype=np.int32)[first_of_run] - 1
-    codes = np.empty(len(keys), dtype=np.int32)
-    codes[order] = np.repeat(code_of_run, np.diff(runs, append=len(keys)))
-    return codes, np.flatnonzero(is_first)
+    # No text has the key −1, which stands for nothing, and a hash is checked afterwards.
+    keys[keys == _MASKS[-1]] = 1
+    codes = Numbering(1, len(keys)).add(keys.view(np.int64)[None])
+    highest = np.maximum.accumulate(codes)
+    return codes, np.flatnonzero(np.append(True, highest[1:] != highest[:-1]))
 
 
 def _texts(data: Array, starts: Ints, ends: Ints) -> list[str]:

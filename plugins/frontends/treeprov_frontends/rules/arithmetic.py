@@ -26,7 +26,7 @@ class TooLargeError(ArithmeticError):
         super().__init__(f"a number has more than {MOST_DIGITS:,} digits")
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 12)
 def number(text: str) -> Number | None:
     """The exact value of a constant, or None if it is not a number."""
     if len(text) > MOST_DIGITS + 50 or not _NUMBER.fullmatch(text):

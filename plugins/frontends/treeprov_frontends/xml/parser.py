@@ -80,6 +80,7 @@ class _Parser:
             self._expat.Parse("", True)
         except expat.ExpatError as error:
             raise self._malformed(error) from None
+        del self._expat  # its handlers lead back here, and that cycle would keep the text
         if self._has_unread_declarations:
             self._check_references()
         kinds, parents, ends, values, lines = np.asarray(self._nodes).reshape(-1, 5).T.copy()

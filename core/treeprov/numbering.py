@@ -1,51 +1,52 @@
-"""Gives each distinct packed state a number."""
+"""Gives each distinct column of integers a number, by hashing."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from treeprov.arrays import Ints
-from treeprov.automata.protocol import REJECT
 from treeprov.kernels import kernel
 from treeprov.monitor import reserve
 
-_WORK_PER_STATE = 0.4
+_NOTHING = -1
+_WORK_PER_COLUMN = 0.4
 _BATCH, _SLOTS_IN_CACHE = 256, 1 << 16
 
 
-class StateIndex:
-    """Numbers columns of `words` integers from 0, as they first come; `REJECT` keeps its number.
+class Numbering:
+    """Numbers columns of `words` integers from 0, as they first come.
 
+    The column of −1 above zeros, which is the state `REJECT` or a `NULL`, has the number −1.
     Small work uses a dictionary, which is many times faster than an uncompiled hash table.
     """
 
     def __init__(self, words: int, expected: int) -> None:
         self._words, self._count, self._checksum = words, 0, 0
         self._numbers: dict[tuple[int, ...], int] | None = None
-        if _insert.runs_compiled(expected * _WORK_PER_STATE):
+        if _insert.runs_compiled(expected * _WORK_PER_COLUMN):
             self._allocate(expected)
         else:
-            self._numbers = {(REJECT, *[0] * (words - 1)): REJECT}
+            self._numbers = {(_NOTHING, *[0] * (words - 1)): _NOTHING}
 
     def __len__(self) -> int:
         return self._count
 
-    def add(self, states: Ints) -> Ints:
+    def add(self, columns: Ints) -> Ints:
         """The number of each column."""
         if self._numbers is not None:
             known = self._numbers
             found = [
-                known.setdefault(s, len(known) - 1) for s in zip(*states.tolist(), strict=True)
+                known.setdefault(s, len(known) - 1) for s in zip(*columns.tolist(), strict=True)
             ]
             self._count = len(known) - 1
             return np.array(found, dtype=np.int32)
-        if self._count + states.shape[1] > len(self._stored):
-            known_states = self.states()
-            self._allocate(2 * self._count + states.shape[1])
-            self.add(known_states)
-        numbers = np.empty(states.shape[1], dtype=np.int32)
+        if self._count + columns.shape[1] > len(self._stored):
+            earlier = self.columns()
+            self._allocate(2 * self._count + columns.shape[1])
+            self.add(earlier)
+        numbers = np.empty(columns.shape[1], dtype=np.int32)
         self._count, self._checksum = _insert.compiled(
-            np.ascontiguousarray(states),
+            np.ascontiguousarray(columns),
             self._slots,
             self._stored,
             self._count,
@@ -54,14 +55,14 @@ class StateIndex:
         )
         return numbers
 
-    def states(self) -> Ints:
-        """The distinct states, in the order of their numbers."""
+    def columns(self) -> Ints:
+        """The distinct columns, in the order of their numbers."""
         if self._numbers is None:
             return self._stored[: self._count].T.copy()
         return np.array(list(self._numbers)[1:], dtype=np.int64).reshape(-1, self._words).T.copy()
 
     def fingerprint(self) -> int:
-        """A hash of the set of states, whatever their order."""
+        """A hash of the set of columns, whatever their order."""
         return self._checksum if self._numbers is None else hash(frozenset(self._numbers))
 
     def _allocate(self, capacity: int) -> None:
@@ -74,17 +75,17 @@ class StateIndex:
 
 @kernel
 def _insert(
-    states: Ints, slots: Ints, stored: Ints, count: int, checksum: int, numbers: Ints
+    columns: Ints, slots: Ints, stored: Ints, count: int, checksum: int, numbers: Ints
 ) -> tuple[int, int]:
-    """Open addressing; a slot holds a state's number plus one. Only ever runs compiled."""
-    words, mask = states.shape[0], len(slots) - 1
+    """Open addressing; a slot holds a column's number plus one. Only ever runs compiled."""
+    words, mask = columns.shape[0], len(slots) - 1
     hashes = np.empty(_BATCH, np.int64)
-    for start in range(0, states.shape[1], _BATCH):
-        size = min(_BATCH, states.shape[1] - start)
+    for start in range(0, columns.shape[1], _BATCH):
+        size = min(_BATCH, columns.shape[1] - start)
         hashes[:] = 0
         for word in range(words):
             for i in range(size):
-                mixed = (hashes[i] + states[word, start + i] + 1) * 0x2545F4914F6CDD1D
+                mixed = (hashes[i] + columns[word, start + i] + 1) * 0x2545F4914F6CDD1D
                 hashes[i] = (mixed ^ mixed >> 32 & 0xFFFFFFFF) * 0x5851F42D4C957F2D
         if len(slots) > _SLOTS_IN_CACHE:
             # Loads that wait for no branch overlap, and bring in what the probes will need.
@@ -94,46 +95,20 @@ def _insert(
                 numbers[start + i] = stored[max(numbers[start + i] - 1, 0), 0]
         for i in range(size):
             column, slot = start + i, hashes[i] >> 32 & mask
-            number = REJECT
-            while states[0, column] != REJECT:
+            number = _NOTHING
+            while columns[0, column] != _NOTHING:
                 number = slots[slot] - 1
                 if number < 0:
                     for word in range(words):
-                        stored[count, word] = states[word, column]
+                        stored[count, word] = columns[word, column]
                     number, count, checksum = count, count + 1, checksum + hashes[i]
                     slots[slot] = count
                     break
                 difference = 0
                 for word in range(words):
-                    difference |= stored[number, word] ^ states[word, column]
+                    difference |= stored[number, word] ^ columns[word, column]
                 if difference == 0:
                     break
                 slot = (slot + 1) & mask
             numbers[column] = number
     return count, checksum
-
-
-_FEW_PAIRS, _SMALL_TABLE = 24, 4096
-
-
-def distinct_pairs(first: Ints, second: Ints) -> tuple[list[tuple[int, int]], Ints | None]:
-    """Pairs to compute something for, and which one each column has (None if its own).
-
-    All entries are at least `ACCEPT`.
-    """
-    if len(first) <= _FEW_PAIRS:
-        return list(zip(first.tolist(), second.tolist(), strict=True)), None
-    height = int(second.max()) + 3
-    if (int(first.max()) + 3) * height <= _SMALL_TABLE + len(first):
-        cells = first * height
-        cells += second
-        cells += 2 * height + 2
-        numbers = np.zeros(cells.max() + 1, dtype=np.intp)
-        numbers[cells] = 1
-        used = numbers.nonzero()[0]
-        numbers[used] = np.arange(len(used))
-        return [(cell // height - 2, cell % height - 2) for cell in used.tolist()], numbers[cells]
-    index = StateIndex(2, len(first))
-    which = index.add(np.array([first + 2, second]))
-    shifted, others = index.states()
-    return list(zip((shifted - 2).tolist(), others.tolist(), strict=True)), which
