@@ -68,6 +68,12 @@ def refusal(tmp_path, monkeypatch, capfd):
 
 CASES = {
     "width": ("probability clique.csv", "connected(edge)", 3, "width 59.*--method sampling"),
+    "growth": (
+        "probability clique.csv",
+        "even(0). odd(Y) :- even(X), edge(X,Y). even(Y) :- odd(X), edge(X,Y). q :- even(1).",
+        3,
+        "far more to be expected.*--max-states",
+    ),
     "states": ("probability small.csv --max-states 9", "connected(edge)", 3, "width 4.*limit is 9"),
     "messages": (
         "probability small.csv --method message-passing --max-states 20",

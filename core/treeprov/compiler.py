@@ -142,7 +142,7 @@ def compile_plan(
 ) -> Circuit | StreamedCircuit:
     """The plan's circuit. One that is large and needed only `once` is not kept."""
     term, automaton, variables, width = encode_plan(plan, instance, purpose, settings)
-    stepper = Stepper(automaton, settings.max_states, width)
+    stepper = Stepper(automaton, settings.max_states, width, term.largest_bag())
     if plan.least_states is not None and settings.decomposition is None:
         least = plan.least_states(term.largest_bag())
         if least > stepper.limit:

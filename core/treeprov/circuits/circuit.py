@@ -58,7 +58,8 @@ class Circuit:
         max_states: int | None = None,
     ) -> Circuit:
         """The circuit of an automaton on a term, in time linear in the term."""
-        stepper = Stepper(automaton, max_states, max(term.largest_bag() - 1, 0))
+        bag = term.largest_bag()
+        stepper = Stepper(automaton, max_states, max(bag - 1, 0), bag)
         return cls(*Builder(term, stepper).build(), variables, purpose)
 
     def __repr__(self) -> str:

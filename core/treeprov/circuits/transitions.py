@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from math import log
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from treeprov.arrays import Ints
 from treeprov.automata import REJECT, PackedAutomaton
 from treeprov.automata.effort import TooMuchEffort, allowing
 from treeprov.automata.packed import chain
-from treeprov.encoding import PRESENT, Operation, Step
+from treeprov.encoding import ELEMENT, PRESENT, Operation, Read, Step
 from treeprov.errors import LimitError
 from treeprov.monitor import checkpoint
 from treeprov.numbering import Numbering
@@ -24,16 +25,22 @@ _PAIRS_PER_STATE = 20
 _NATIVE_PAIRS_PER_STATE = 1000
 # Likewise, how many members of subsets one node may handle.
 _RUNS_PER_STATE = 6
+# A run is given up at this share of the limit if the data is very wide, or if a bag of a telling
+# size has so many states that the largest would pass the limit by a wide margin.
+_EARLY_SHARE, _VERY_WIDE, _TELLING_BAG, _MARGIN = 0.04, 24, 8, 100
 
 Piece = tuple[Ints, Ints, Ints]
 
 
 class Stepper:
-    """Finds the transitions of steps. `width` is that of the decomposition, for the refusal."""
+    """Finds the transitions of steps. `width` is the decomposition's, and `bag` its most elements."""
 
-    def __init__(self, automaton: PackedAutomaton, max_states: int | None, width: int) -> None:
+    def __init__(
+        self, automaton: PackedAutomaton, max_states: int | None, width: int, bag: int
+    ) -> None:
         self.automaton, self.width = automaton, width
         self.limit = max_states or (_MAX_NATIVE_STATES if automaton.native else _MAX_STATES)
+        self._bag, self._looks_ahead = bag, not max_states
         self._runs = _RUNS_PER_STATE * max(max_states or 0, _MAX_STATES)
 
     def transitions(self, step: Step, *children: Ints) -> tuple[Numbering, Iterator[Piece]]:
@@ -49,7 +56,7 @@ class Stepper:
             expected = states.shape[1] * step.values ** len(step.channels)
             batches = self._moved(step, states)
         index = Numbering(self.automaton.words, min(expected, self.limit))
-        return index, self._numbered(batches, index)
+        return index, self._numbered(batches, index, step)
 
     def refusal(self, reached: str, part: str = "") -> LimitError:
         """The error for work that is past the limit; `reached` says by how much."""
@@ -61,13 +68,23 @@ class Stepper:
             "--decomposition, or estimate a probability with --method sampling."
         )
 
-    def _numbered(self, batches: Iterator[Piece], index: Numbering) -> Iterator[Piece]:
+    def _is_hopeless(self, states: int, step: Step) -> bool:
+        if not self._looks_ahead or states <= _EARLY_SHARE * self.limit:
+            return False
+        if self.width >= _VERY_WIDE and not self.automaton.native:
+            return True
+        moves = (each for each in step.operations if not isinstance(each, Read))
+        size = max((each.size for each in moves if each.sort == ELEMENT), default=0)
+        return size >= _TELLING_BAG and log(states) * self._bag > log(_MARGIN * self.limit) * size
+
+    def _numbered(self, batches: Iterator[Piece], index: Numbering, step: Step) -> Iterator[Piece]:
         allowance = [float(self._runs)]
         while batch := self._next(batches, allowance):
             left, right, states = batch
             target = index.add(states)
-            if len(index) > self.limit:
-                raise self.refusal(f"one tree node reached {len(index):,} states")
+            if len(index) > self.limit or self._is_hopeless(len(index), step):
+                outlook = ", with far more to be expected" if len(index) <= self.limit else ""
+                raise self.refusal(f"one tree node reached {len(index):,} states{outlook}")
             alive = (target != REJECT).nonzero()[0]
             if len(alive) < len(target):
                 left, right, target = left[alive], right[alive], target[alive]
