@@ -108,3 +108,12 @@ def test_a_table_makes_vertices_fail(write):
 def test_bad_graphs(write, name, text, message):
     with pytest.raises(tp.InputError, match=message):
         tp.load(write(name, text))
+
+
+def test_an_empty_edge_list_needs_a_header(tmp_path):
+    path = tmp_path / "e.edges"
+    path.write_text("\n")
+    with pytest.raises(tp.InputError, match="is empty"):
+        tp.load(path)
+    path.write_text("source target\n")
+    assert len(tp.load(path).relation("edge")) == 0

@@ -8,6 +8,7 @@ from treeprov.automata.combinators import (
     equivalence,
     negation,
 )
+from treeprov.automata.guessing import Guessing
 from treeprov.automata.packed import Filtered, PackedNot, PackedProduct
 from treeprov.automata.protocol import (
     ACCEPT,
@@ -19,7 +20,7 @@ from treeprov.automata.protocol import (
     Transducer,
 )
 from treeprov.automata.subsets import Subsets
-from treeprov.automata.variables import Guessing, Range, Variable, exists
+from treeprov.automata.variables import Range, Variable, exists
 
 __all__ = [
     "ACCEPT",

@@ -31,14 +31,14 @@ class Transduced(Wrapper):
 
     def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, Ints | None]:
         if self._lazy.transducer.ignores(operation):
-            return _stacked(states, None, *self.inner.step(states[1:], operation, marks))
+            return stacked(states, None, *self.inner.step(states[1:], operation, marks))
         pairs, which = distinct_pairs(states[0], marks)
         tables: Memo[int, Any] = Memo(lambda m: self._lazy.after(operation, m))
         (own, marks), origins = _branches([tables[m][q] for q, m in pairs], which, 2)
         if origins is not None:
             states = states.take(origins, axis=1)
         states[0] = own
-        return _stacked(states, origins, *self.inner.step(states[1:], operation, marks))
+        return stacked(states, origins, *self.inner.step(states[1:], operation, marks))
 
     def join(self, left: Ints, right: Ints) -> tuple[Ints, Ints | None]:
         pairs, which = distinct_pairs(left[0], right[0])
@@ -46,7 +46,7 @@ class Transduced(Wrapper):
         if origins is not None:
             left, right = left.take(origins, axis=1), right.take(origins, axis=1)
         left[0] = joined[0]
-        return _stacked(left, origins, *self.inner.join(left[1:], right[1:]))
+        return stacked(left, origins, *self.inner.join(left[1:], right[1:]))
 
     def accepts(self, states: Ints) -> Bools:
         own = np.array([self._lazy.accepting[q] for q in states[0].tolist()], dtype=bool)
@@ -79,7 +79,7 @@ def _branches(
     return flat.take((ends - counts.cumsum())[origins] + np.arange(len(origins)), axis=1), origins
 
 
-def _stacked(
+def stacked(
     states: Ints, origins: Ints | None, below: Ints, sources: Ints | None
 ) -> tuple[Ints, Ints | None]:
     """The first row of `states` above the rows `below`, without the runs that have failed."""

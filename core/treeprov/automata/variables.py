@@ -6,14 +6,10 @@ from collections.abc import Collection, Container, Hashable, Iterable, Sequence
 from enum import Enum
 
 import attrs
-import numpy as np
 
-from treeprov.arrays import Ints
 from treeprov.automata.combinators import Constant
-from treeprov.automata.packed import Wrapper, chain
-from treeprov.automata.protocol import Automaton, PackedAutomaton, Transducer
+from treeprov.automata.protocol import Automaton, Transducer
 from treeprov.automata.subsets import Subsets
-from treeprov.automata.transduced import Transduced
 from treeprov.encoding import PRESENT, Forget, Introduce, Operation, Read, insert_bit, remove_bit
 
 
@@ -49,7 +45,7 @@ class Variable:
 _Guesses = tuple[tuple[int, ...], int]
 
 
-class _Guess(Transducer):
+class Guess(Transducer):
     """Guesses values for variables. A state has each one's mask, and the elements left behind.
 
     A variable outside `early` is guessed when its element is forgotten, and so adds no mask to
@@ -163,54 +159,6 @@ def exists(variables: Sequence[Variable], body: Automaton) -> Automaton:
     needed = body.reads
     for variable in variables:
         needed |= variable.within if variable.range is Range.FACTS else 0
-    subsets = Subsets(_Guess(variables, body.early), body)
+    subsets = Subsets(Guess(variables, body.early), body)
     subsets.reads, subsets.early = needed & ~own, body.early & ~own
     return subsets
-
-
-class _FactSet(Wrapper):
-    """Guesses a set of facts, or checks a recorded one. Neither needs any state."""
-
-    def __init__(self, inner: PackedAutomaton, variable: Variable, recorded: bool) -> None:
-        super().__init__(inner)
-        self._variable, self._recorded = variable, recorded
-
-    def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, Ints | None]:
-        variable, origins = self._variable, None
-        if isinstance(operation, Read) and operation.symbol in variable.symbols:
-            allowed = marks & variable.within == variable.within
-            if not self._recorded:
-                origins = np.concatenate([np.arange(len(marks)), np.flatnonzero(allowed)])
-                marks = np.concatenate([marks, marks[allowed] | variable.mask])
-            elif not allowed.all():
-                origins = np.flatnonzero(allowed | (marks & variable.mask == 0))
-                marks = marks[origins]
-        if origins is not None:
-            states = states.take(origins, axis=1)
-        states, sources = self.inner.step(states, operation, marks)
-        return states, chain(origins, sources)
-
-
-@attrs.frozen
-class Guessing:
-    """`body` with its variables guessed and not determinised: one run for each way to satisfy it.
-
-    The term must have markers for those that are `recorded`. An element or a set of elements
-    needs a `Table` whose symbol is the variable, with a row for each element and the markers on
-    the variable's bit. A set of facts has its markers on the tables of its facts.
-    """
-
-    variables: Sequence[Variable]
-    body: Automaton
-    recorded: Collection[Variable] = ()
-
-    def packed(self, bag_size: int) -> PackedAutomaton:
-        """This automaton on arrays of states."""
-        packed = self.body.packed(bag_size)
-        # One transducer for each variable keeps their tables small, where a joint one multiplies.
-        for variable in reversed(self.variables):
-            if variable.range is Range.FACTS:
-                packed = _FactSet(packed, variable, variable in self.recorded)
-            else:
-                packed = Transduced(_Guess([variable], self.body.early, self.recorded), packed)
-        return packed

@@ -33,7 +33,7 @@ Piece = tuple[Ints, Ints, Ints]
 
 
 class Stepper:
-    """Finds the transitions of steps. `width` is the decomposition's, and `bag` its most elements."""
+    """Finds the transitions of steps, on a decomposition of this `width` and largest `bag`."""
 
     def __init__(
         self, automaton: PackedAutomaton, max_states: int | None, width: int, bag: int

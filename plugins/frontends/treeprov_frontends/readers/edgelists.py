@@ -58,6 +58,8 @@ def read_edges(file: DataFile) -> Graph:
     A line with one name is an isolated vertex. The first line may be a header.
     """
     text = file.text()
+    if not text.strip():
+        raise InputError(f"{file} is empty. For a graph with no edges, write source target in it.")
     if "#" in text or "%" in text:
         text = _COMMENT.sub("", text)
     first = text.lstrip().partition("\n")[0].partition("{")[0]
