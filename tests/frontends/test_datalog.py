@@ -3,6 +3,7 @@ import re
 import warnings
 from fractions import Fraction
 from itertools import product
+from math import prod
 
 import numpy as np
 import pytest
@@ -275,3 +276,15 @@ def test_damaged_programs_give_only_our_errors(seed, written):
         except tp.TreeprovError:
             continue
         assert all(0 <= p <= 1 + 1e-9 for p in result.values())
+
+
+@pytest.mark.parametrize("leaves", [2, 5, 6, 8])
+def test_another_witness_around_a_hub(leaves):
+    chances = [Fraction(1, leaf + 2) for leaf in range(leaves)]
+    data = {"s": {("hub", leaf): p for leaf, p in enumerate(chances)}, "t": [0, 1, leaves - 1, "x"]}
+    # The recursion keeps the rules from being run as a union of conjunctive queries.
+    rules = "other(X,Y) :- t(Y), s(X,Z), Z \\= Y, on(X). on(hub). on(X) :- on(Y), s(Y,X), fail. "
+    result = tp.probability(rules + "query(other(hub,_)).", data, certain="t", exact=True)
+    assert {answer.tuple[1]: answer.exact for answer in result.answers} == {
+        str(y): 1 - prod(1 - p for leaf, p in enumerate(chances) if leaf != y) for y in data["t"]
+    }
