@@ -22,7 +22,7 @@ from treeprov_frontends.datalog.simplify import Body
 from treeprov_frontends.datalog.worlds import Runner
 from treeprov_frontends.rules import Atom, Statement
 
-_COST = CostModel.exponential(4.0, 5e-6)
+_COST = CostModel.exponential(2.5, 5e-6)
 _NARROW = 5
 _WIDTH_WORTH_ONE_PASS = 2
 _NO_UNION = "these rules do not unfold to a union of conjunctive queries of a workable size"

@@ -36,6 +36,7 @@ from treeprov_frontends.mso.translation import Scope, Translator
 _MARK_BITS = 62
 _PATHS = (Predicate.REACH, Predicate.CONNECTED, Predicate.ACYCLIC)
 _SECONDS_PER_SUBSET = 3e-6
+_DIRECTED_COST = CostModel.exponential(3, 5e-6)
 
 
 def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: bool) -> Plan:
@@ -81,14 +82,15 @@ def plan_of(parsed: Parsed, instance: Instance, purpose: Purpose, fixed_domain: 
         leaf for leaf in leaves(formula) if isinstance(leaf, Atom) and leaf.predicate in _PATHS
     ]
     is_one_path = len(paths) == len(list(leaves(formula))) == 1 and _all_vary(paths[0], instance)
+    cost = _cost(formula, paths, instance, guessed)
     quantifies = bool(guessed) or any(_ranges_over_elements(each) for each in formula.walk())
     return Plan(
         tables,
         Guessing(guessed, body, guessed[: len(free)]),
         answers,
         every_element=domain.is_everything and quantifies,
-        cost=_cost(formula, paths, instance, guessed),
-        least_states=_planar_partitions if is_one_path else None,
+        cost=cost,
+        least_states=_planar_partitions if is_one_path and cost is not _DIRECTED_COST else None,
     )
 
 
@@ -115,7 +117,7 @@ def plan_of_reach(
         else DirectedReach(arcs, ends[0], ends[1])
     )
     answers = tuple(AnswerVariable("x", [str(v) for v in range(size)]) for _ in variables)
-    cost = CostModel.partitions() if symmetric else CostModel.exponential(4, 5e-6)
+    cost = CostModel.partitions() if symmetric else _DIRECTED_COST
     least = _planar_partitions if symmetric and np.all(facts != NULL) else None
     automaton = Guessing(variables, body, variables)
     return Plan(tables, automaton, answers, cost=cost, least_states=least, route="reach")
@@ -175,5 +177,5 @@ def _cost(
     for atom in paths:
         symmetric = instance.relations[relation_under(atom.subject)].symmetric
         if atom.predicate is Predicate.REACH and not symmetric:
-            return CostModel.exponential(4, 5e-6)
+            return _DIRECTED_COST
     return CostModel.partitions() if paths else CostModel.exponential(2.5, 1e-7)

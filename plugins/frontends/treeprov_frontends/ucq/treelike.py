@@ -76,7 +76,7 @@ def automaton_plan(
     automaton: Packable = matcher
     if not counting and (has_answers or purpose is not Purpose.WITNESSES):
         automaton = conjunction([AnyMatch(matcher), *([OneMarker()] if has_answers else [])])
-    cost = CostModel.exponential(2.0 if counting else 4.0, 5e-6)
+    cost = CostModel.exponential(2.0 if counting else 3.0, 5e-6)
     if not effort.searches:
         cost = CostModel(cost.states[:3], 1e-7)
     return Plan(tables, automaton, answers, cost=cost, max_width=effort.width)
