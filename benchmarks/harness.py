@@ -60,6 +60,10 @@ class Row(NamedTuple):
             _agree(self.ours.value, reference) for reference in references if reference is not None
         )
 
+    def is_negligible(self):
+        """Whether both runs are too short for the speed-up to be a target."""
+        return bool(self.other) and max(self.ours.seconds, self.other.seconds) < self.negligible
+
     def misses(self):
         """The targets that are not shown to hold. A stopped peer counts at its limit."""
         ours, other = self.ours, self.other
@@ -67,7 +71,7 @@ class Row(NamedTuple):
             return ["result"]
         if self.within and other.failure:
             return ["baseline"]
-        matters = other and max(ours.seconds, other.seconds) >= self.negligible
+        matters = not self.is_negligible()
         missed = {
             "time": (self.faster and matters and other.seconds < self.faster * ours.seconds)
             or (self.within and ours.seconds > self.within * other.seconds),

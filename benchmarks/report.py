@@ -67,7 +67,7 @@ def _ratio(row):
 
 def _targets(row):
     targets = [
-        row.faster and f"≥ {row.faster:g}× as fast",
+        row.faster and not row.is_negligible() and f"≥ {row.faster:g}× as fast",
         row.within and f"≤ {row.within:g}× the time",
         row.memory_within and f"≤ {row.memory_within:g}× the memory",
         row.gib and f"≤ {row.gib:g} GiB",
