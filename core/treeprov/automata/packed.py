@@ -131,7 +131,8 @@ class PackedProduct(PackedAutomaton):
         self.native = any(part.native for part in parts)
 
     def start(self) -> Ints:
-        starts = (part.start() for part, _ in self._parts)
+        # Lists, as Python 3.12 has a fixed limit on recursion through generators that C consumes.
+        starts = [part.start() for part, _ in self._parts]
         return self._judged(np.concatenate([np.zeros((1, 1), dtype=np.int64), *starts]))
 
     def step(self, states: Ints, operation: Operation, marks: Ints) -> tuple[Ints, Ints | None]:
@@ -168,7 +169,7 @@ class PackedProduct(PackedAutomaton):
         return keys
 
     def largest_part(self) -> tuple[int, str]:
-        return max(part.largest_part() for part, _ in self._parts)
+        return max([part.largest_part() for part, _ in self._parts])
 
     def _spell_out(self, states: Ints) -> Ints:
         """Hand a verdict down to each part."""

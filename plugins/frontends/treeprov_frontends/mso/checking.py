@@ -136,7 +136,14 @@ class _Compiler:
         parts = [self.test(part, rows) for part in formula.parts]
         if isinstance(formula, And | Or):
             combine = np.bitwise_and if isinstance(formula, And) else np.bitwise_or
-            return lambda facts: reduce(combine, (part(facts) for part in parts))
+
+            def combined(facts: Ints) -> Ints:
+                value = parts[0](facts)
+                for part in parts[1:]:
+                    value = combine(value, part(facts))
+                return value
+
+            return combined
         if isinstance(formula, Not):
             return lambda facts: ~parts[0](facts)
         return lambda facts: ~parts[0](facts) ^ parts[1](facts)
