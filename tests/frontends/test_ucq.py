@@ -377,3 +377,9 @@ def test_unknown_names():
 def test_unions_inside_joins_are_not_multiplied_out_without_end():
     with pytest.raises(tp.LimitError, match="atoms"):
         tp.parse("q :- " + ", ".join(["(R(X,X) ; T(X))"] * 40), "ucq")
+
+
+def test_a_fact_that_fits_very_many_atoms_does_not_try_every_subset_of_them():
+    query = "q :- " + ", ".join(f"R(s, X{n})" for n in range(60)) + "."
+    data = {"R": [("s", "a"), ("s", "b")]}
+    assert tp.provenance(query, data, semiring="counting").value == 2**60

@@ -8,10 +8,12 @@ from typing import NamedTuple
 from treeprov import LimitError
 from treeprov.automata import REJECT, Automaton, NondeterministicAutomaton, State, Subsets
 from treeprov.encoding import Introduce, Operation, Read
+from treeprov.monitor import checkpoint
 from treeprov_frontends.ucq.answers import MARKER_BIT
 from treeprov_frontends.ucq.selection import Pattern
 
 _WORK_OF_A_TRANSITION = 10
+_STATES_OF_A_USUAL_READ = 64
 
 
 class Use(NamedTuple):
@@ -112,6 +114,10 @@ class Matcher(NondeterministicAutomaton):
         if not marks & symbol.needs:
             return states
         for pattern, atom, columns in symbol.uses:
+            # Each atom that the fact can stand for may double the states.
+            if len(states) > _STATES_OF_A_USUAL_READ:
+                self.spend(len(states) * _WORK_OF_A_TRANSITION)
+                checkpoint()
             variables = self._shapes[pattern].variables[atom]
             placed = [(v, read.positions[c]) for v, c in zip(variables, columns, strict=True)]
             states += [
