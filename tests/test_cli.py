@@ -57,6 +57,16 @@ def test_csv_keeps_names_as_text(treeprov, tmp_path):
     assert treeprov("answers", graph, "-q", 'find x: edge("b", x)', "--csv")[1] == "x\n'=1+1\n"
 
 
+def test_csv_without_answers_has_its_header(treeprov):
+    assert treeprov("answers", BRIDGE, "-q", "find x: edge(x, x)", "--csv")[:2] == (0, "x\n")
+
+
+def test_a_query_file_given_as_text_is_noticed(treeprov, tmp_path):
+    (tmp_path / "q.mso").write_text(REACH)
+    status, _, errors = treeprov("probability", BRIDGE, "-q", tmp_path / "q.mso")
+    assert status == 2 and "Give it with -f" in errors
+
+
 def test_plugins_and_demo(treeprov):
     kinds = json.loads(treeprov("plugins", "--json")[1])
     assert list(kinds) == ["semirings", "frontends", "readers", "backends"]
@@ -70,6 +80,7 @@ def test_plugins_and_demo(treeprov):
     [
         (["missing.csv", "-q", "true"], "missing.csv"),
         ([BRIDGE], "no query"),
+        ([BRIDGE, REACH], "put -q before it"),
         ([BRIDGE, "-f", "missing.mso"], "missing.mso"),
         ([BRIDGE, "-q", "true", "--p", "1.5"], "--p"),
         ([BRIDGE, "-q", "true", "--lang", "mzo"], "Did you mean 'mso'"),

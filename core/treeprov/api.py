@@ -9,7 +9,7 @@ from typing import Any
 from treeprov import registry
 from treeprov.backend import GIVEN
 from treeprov.circuits import Circuit
-from treeprov.errors import InputError
+from treeprov.errors import InputError, PluginError
 from treeprov.job import Job
 from treeprov.kernels import start_job
 from treeprov.languages import parse as parse
@@ -38,11 +38,17 @@ def run(task: str, query: object = None, /, *data: object, **options: object) ->
     with _watched(checked["timeout"]) as monitor:
         job = job_of(query, data, checked)
         with phase("evaluate"):
-            result: Result = backend.run(
-                job, {each.name: checked[each.name] for each in backend.options}
-            )
+            result = backend.run(job, {each.name: checked[each.name] for each in backend.options})
+    if not isinstance(result, Result):
+        raise PluginError(
+            f"the task {task!r} of the plugin {registry.provider('backends', task)} returned a "
+            f"{type(result).__name__}. Its `run` must return a treeprov.Result."
+        )
     seconds = {name: round(spent, 6) for name, spent in monitor.seconds.items()}
-    result.task, result.stats = task, {**job.stats(), **result.stats, "seconds": seconds}
+    stats = {**monitor.stats, **job.stats(), **result.stats}
+    if outer := current_monitor():
+        outer.stats |= stats
+    result.task, result.stats = task, {**stats, "seconds": seconds}
     return result
 
 

@@ -40,6 +40,7 @@ class Settings(NamedTuple):
 
     decomposition: TreeDecomposition | str | os.PathLike[str] | None = None
     max_states: int | None = None
+    fixed_domain: bool = False
 
 
 class Encoded(NamedTuple):

@@ -154,7 +154,9 @@ class Job:
     def stats(self) -> dict[str, Any]:
         """The sizes of the data and of the circuits that were asked for."""
         stats: dict[str, Any] = {"facts": int(self.instance.uncertain.sum())}
-        if circuits := list({id(each): each for each in self._used}.values()):
+        # Copies of a circuit share its blocks, and count once.
+        distinct = {id(getattr(each, "blocks", each)): each for each in self._used}
+        if circuits := list(distinct.values()):
             stats |= max(circuits, key=lambda circuit: circuit.stats.get("width", 0)).stats
             stats.pop("monotone", None)
             stats["states"] = max(circuit.states for circuit in circuits)
@@ -184,7 +186,10 @@ class Job:
 
     def whole_query(self, purpose: Purpose) -> Query:
         """The query and the evidence as one, or an error if they cannot serve the purpose."""
-        query = self._needed_query(f"give a sum over {purpose.value}")
+        is_sum = purpose is not Purpose.PROBABILITY
+        query = self._needed_query(
+            f"give a sum over {purpose.value}" if is_sum else "give a probability"
+        )
         if self.evidence is not None:
             query = conjoined(query, self.evidence)
         if purpose is Purpose.MATCHES and not query.has_matches:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 
 from treeprov import registry
-from treeprov.errors import InputError
-from treeprov.query import Query
+from treeprov.errors import InputError, LimitError, TreeprovWarning
+from treeprov.query import Frontend, Query
 from treeprov.text import Source, read_text
 
 
@@ -34,11 +35,21 @@ def parse(
         )
     if lang is None:
         frontends = registry.available("frontends")
-        lang = max(
-            frontends, key=lambda name: frontends[name].recognises(source.text), default="mso"
-        )
+        lang = max(frontends, key=lambda name: _bid(frontends[name], source.text), default="mso")
     parsed: Query = registry.find("frontends", lang).parse(source)
     return parsed
+
+
+def _bid(frontend: Frontend, text: str) -> int:
+    """Every language is asked about every query, so one that fails must not stop the others."""
+    try:
+        return int(frontend.recognises(text))
+    except LimitError:
+        raise
+    except Exception as error:
+        message = f"the language {frontend.name!r} is skipped, as `recognises` failed: {error!r}"
+        warnings.warn(message, TreeprovWarning, stacklevel=2)
+        return -1
 
 
 def language_of_file(path: str | os.PathLike[str]) -> str | None:

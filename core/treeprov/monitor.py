@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from treeprov.errors import LimitError
 
@@ -21,7 +22,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 class Monitor:
     """The limits and the clock of one job. `report(phase, fraction)` hears of its progress.
 
-    The time limit of an `outer` monitor holds too.
+    The time limit of an `outer` monitor holds too. `stats` are those of the tasks run within it.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Monitor:
         self.timeout = timeout
         self.report = report
         self.seconds: dict[str, float] = {}
+        self.stats: dict[str, Any] = {}
         self.phase = "start"
         self.fraction: float | None = None
         self.started = self._phase_started = time.perf_counter()

@@ -68,6 +68,15 @@ _TYPES: dict[type, tuple[Any, str]] = {
 }
 
 
+def check_declared(options: Iterable[object]) -> None:
+    """Raise `TypeError` unless these are options, each with its fields in their order."""
+    for option in options:
+        if not isinstance(option, Option):
+            raise TypeError("`options` must be a tuple of Options; a single one needs its comma")
+        if not isinstance(option.help, str) or not isinstance(option.type, type):
+            raise TypeError(f"the option {option.name!r} must be Option(name, help, type, default)")
+
+
 def check_options(declared: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any]:
     """A value for every declared option, or an error that names a wrong or unknown one."""
     by_name = {option.name: option for option in declared}

@@ -20,7 +20,7 @@ from treeprov.job import Job
 from treeprov.languages import parse
 from treeprov.monitor import phase
 from treeprov.options import Option
-from treeprov.query import Bound, Query
+from treeprov.query import Bound, Purpose, Query
 
 COMMON_OPTIONS: tuple[Option, ...] = (
     Option(
@@ -35,8 +35,7 @@ COMMON_OPTIONS: tuple[Option, ...] = (
     ),
     Option(
         "domain",
-        "Quantify over the elements of each world, or of the whole instance.",
-        default="active",
+        "Quantify over the elements of each world (active, the default), or of the whole instance.",
         choices=("active", "fixed"),
     ),
     Option("decomposition", "Use this tree decomposition.", object, metavar="FILE.td"),
@@ -44,6 +43,7 @@ COMMON_OPTIONS: tuple[Option, ...] = (
     Option("timeout", "Give up after this long.", float, metavar="SECONDS", minimum=0),
 )
 
+_COMPILING = ("decomposition", "max_states")
 _ASK_IN_RULES = (
     "To use its rules and evidence, ask in rules: -q 'query(atom).' or --given 'evidence(atom).'"
 )
@@ -59,19 +59,20 @@ def job_of(query: object, data: Sequence[object], options: Mapping[str, Any]) ->
         query, data = data[0], []
     names = [option.name for option in LOAD_OPTIONS]
     reading = {name: options.get(name) for name in (*names, "annotation")}
-    fixed_domain = options["domain"] == "fixed"
     if _is_compiled(query) and not data:
         job = _resumed(query, reading)
+        _refuse_what_is_settled(job, options)
     elif any(map(_is_compiled, (query, *data))):
         raise InputError("a circuit stands in for both the data and the query. Give it alone.")
     else:
-        job = _bound(query, data, reading, options["lang"], fixed_domain)
-    if options["decomposition"] is not None or options["max_states"]:
-        job = attrs.evolve(job, settings=Settings(options["decomposition"], options["max_states"]))
+        job = _bound(query, data, reading, options["lang"], options["domain"] == "fixed")
+    chosen = {name: options[name] for name in _COMPILING if options[name] is not None}
+    if chosen:
+        job = attrs.evolve(job, settings=job.settings._replace(**chosen))
     if options.get("given") is not None:
         with phase("plan"):
             condition, instance, evidence = _bind(
-                parse(options["given"]), job.instance, fixed_domain
+                parse(options["given"]), job.instance, job.settings.fixed_domain
             )
             job = attrs.evolve(job, instance=instance).given(condition)
             job = job if evidence is None else job.given(evidence)
@@ -102,8 +103,29 @@ def _resumed(compiled: Any, reading: dict[str, Any]) -> Job:
             name, compiled = compiled, load_circuit(compiled)
             _log.info("read the circuit %s: %s", name, compiled.variables.instance.summary())
         job = compiled if isinstance(compiled, Job) else Job.of_circuit(compiled)
-        changes = any(map(_is_set, reading.values()))
-        return job.over(load(job.instance, **reading) if changes else job.instance)
+        changes = [name for name, value in reading.items() if _is_set(value)]
+        job = job.over(load(job.instance, **reading) if changes else job.instance)
+    if job.query is None and not any(map(job.has_circuit, Purpose)):
+        raise _too_late(changes)
+    return job
+
+
+def _refuse_what_is_settled(job: Job, options: Mapping[str, Any]) -> None:
+    """Options that bear on a query which is already bound, or on a circuit already built."""
+    names = ["lang"]
+    if job.query is None:
+        names += ["domain", "decomposition"]
+    elif job.settings.fixed_domain != (options["domain"] == "fixed"):
+        names += ["domain"]
+    if given := [name for name in names if options[name] is not None]:
+        raise _too_late(given, "this saved circuit" if job.query is None else "a prepared query")
+
+
+def _too_late(names: Sequence[str], what: str = "this saved circuit") -> InputError:
+    flags = " with ".join(f"--{name.replace('_', '-')}" for name in names)
+    return InputError(
+        f"{what} cannot take {flags}. Leave that out, or start from the data and the query."
+    )
 
 
 def _bound(
@@ -128,7 +150,7 @@ def _bound(
     if query is not None and instance.query is not None and bound.instance.query is instance.query:
         message = f"this query sees only the facts of the program. {_ASK_IN_RULES}"
         warnings.warn(message, TreeprovWarning, stacklevel=2)
-    return Job(*bound)
+    return Job(*bound, Settings(fixed_domain=fixed_domain))
 
 
 def _bind(query: Query, instance: Instance, fixed_domain: bool) -> Bound:

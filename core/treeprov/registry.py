@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
@@ -12,10 +13,17 @@ import pluggy
 
 from treeprov import hookspecs
 from treeprov.errors import InputError, PluginError, TreeprovWarning, did_you_mean, listing
+from treeprov.options import check_declared
 
 Kind = Literal["semirings", "frontends", "readers", "backends"]
 KINDS: tuple[Kind, ...] = ("semirings", "frontends", "readers", "backends")
 _NOUNS = {"semirings": "semiring", "frontends": "language", "readers": "format", "backends": "task"}
+_BASES = {
+    "semirings": ("treeprov.semiring", "Semiring"),
+    "frontends": ("treeprov.query", "Frontend"),
+    "readers": ("treeprov.instance", "Reader"),
+    "backends": ("treeprov.backend", "Backend"),
+}
 _registered: list[object] = []
 
 
@@ -54,13 +62,24 @@ def _offers(kind: Kind) -> dict[str, list[tuple[str, Any]]]:
     offers: dict[str, list[tuple[str, Any]]] = {}
     for hook in getattr(_manager().hook, f"treeprov_{kind}").get_hookimpls():
         try:
-            named = [(item.name, item) for item in hook.function()]
+            named = [(_checked_name(kind, item), item) for item in hook.function()]
         except Exception as error:
             _warn_of(hook.plugin_name, error)
             continue
         for name, item in named:
             offers.setdefault(name, []).append((hook.plugin_name, item))
     return offers
+
+
+def _checked_name(kind: Kind, item: Any) -> str:
+    """The name of an offer, whose slips would otherwise surface far from its plugin."""
+    module, base = _BASES[kind]
+    if not isinstance(item, getattr(import_module(module), base)):
+        raise TypeError(f"treeprov_{kind} must list instances of {base}, not {item!r}")
+    if kind == "backends":
+        check_declared(item.options)
+    name: str = item.name
+    return name
 
 
 def register(plugin: object, name: str | None = None) -> None:

@@ -3,8 +3,8 @@ import os
 import re
 import subprocess
 import sys
+from copy import copy
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -137,6 +137,48 @@ def test_a_reader_adds_a_format(plugged, tmp_path):
 def test_every_hook_is_documented_and_collected(hook, plugged):
     assert getattr(hookspecs, hook).__doc__
     assert f"| `{hook}` |" in (ROOT / "docs" / "plugins.md").read_text()
-    offer = SimpleNamespace(name="offered")
+    kind = hook.removeprefix("treeprov_")
+    offer = copy(next(iter(registry.available(kind).values())))
+    offer.name = "offered"
     plugged("offering", **{hook: lambda: [offer]})
-    assert registry.find(hook.removeprefix("treeprov_"), "offered") is offer
+    assert registry.find(kind, "offered") is offer
+
+
+def task(**members):
+    usual = {"name": "odd", "run": lambda self, job, options: tp.Result(tp.probability(job).value)}
+    return type("Odd", (tp.Backend,), usual | members)
+
+
+@pytest.mark.parametrize(
+    ("offer", "remedy"),
+    [
+        (task(), "instances of Backend"),
+        (task(options=tp.Option("scale", "Multiply."))(), "needs its comma"),
+        (task(options=(tp.Option("scale", float, "Multiply."),))(), r"Option\(name, help"),
+    ],
+)
+def test_a_malformed_task_is_skipped(plugged, offer, remedy):
+    plugged("slip", treeprov_backends=lambda: [offer])
+    with pytest.warns(tp.TreeprovWarning, match=f"plugin slip .*{remedy}"):
+        tasks = registry.available("backends")
+    assert "odd" not in tasks and "probability" in tasks
+
+
+def test_a_task_must_return_a_result(plugged):
+    plugged("bare", treeprov_backends=lambda: [task(run=lambda self, job, options: 0.5)()])
+    with pytest.raises(tp.PluginError, match=r"plugin bare returned a float"):
+        tp.run("odd", "true", {"R": [("a",)]})
+
+
+def test_a_task_reports_the_sizes_of_those_that_it_calls(plugged):
+    plugged("caller", treeprov_backends=lambda: [task()()])
+    asked = "connected(edge)", ROOT / "examples" / "bridge.csv"
+    own, called = tp.run("odd", *asked).stats, tp.probability(*asked).stats
+    assert own | {"seconds": 0} == called | {"seconds": 0}
+
+
+def test_a_failing_bid_leaves_the_other_languages_working(plugged):
+    members = {"name": "arrows", "parse": None, "recognises": lambda self, text: text.index("~>")}
+    plugged("arrows", treeprov_frontends=lambda: [type("Arrows", (tp.Frontend,), members)()])
+    with pytest.warns(tp.TreeprovWarning, match="'arrows' is skipped"):
+        assert tp.probability("exists x: R(x)", {"R": [("a",)]}, p=0.5).value == 0.5

@@ -145,3 +145,9 @@ def test_without_graphviz_the_error_says_how_to_install_it(tmp_path, monkeypatch
     with pytest.raises(tp.InputError, match="apt install graphviz"):
         tp.run("compile", REACH, BRIDGE, output=tmp_path / "c.svg")
     assert written(tmp_path / "c.dot", REACH, BRIDGE)[0] == ["digraph", "{"]
+
+
+def test_a_reused_circuit_counts_its_gates_once():
+    job = tp.prepare('reach(edge, "a", "c")', {"edge": [("a", "b"), ("b", "c"), ("a", "c")]})
+    first, second = (tp.provenance(job, semiring="tropical").stats["gates"] for _ in range(2))
+    assert first == second

@@ -180,3 +180,24 @@ def assert_within_bounds(circuit):
             assert set(side.tolist()) <= set(range(states))
         stack.append(block.states)
     assert stack == [1]
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"domain": "fixed"}, {"lang": "mso"}, {"decomposition": "other.td"}, {"directed": True}],
+)
+def test_a_saved_circuit_names_the_option_that_comes_too_late(option, tmp_path):
+    tp.run("compile", REACH, BRIDGE, output=tmp_path / "c.tpc")
+    with pytest.raises(tp.InputError, match=f"saved circuit cannot take --{next(iter(option))}"):
+        tp.probability(tmp_path / "c.tpc", **option)
+
+
+@pytest.mark.parametrize("make", [tp.prepare, tp.compile])
+def test_a_prepared_query_keeps_its_domain(make):
+    data, everything = {"U": [("a",), ("b",)]}, "forall x: U(x)"
+    active, fixed = (make(everything, data, p=0.5, domain=each) for each in ("active", "fixed"))
+    assert tp.probability(fixed).value == tp.probability(fixed, domain="fixed").value == 0.25
+    assert tp.probability(fixed, max_states=100, given=everything).value == 1
+    for prepared, other in ((active, "fixed"), (fixed, "active")):
+        with pytest.raises(tp.InputError, match="cannot take --domain"):
+            tp.probability(prepared, domain=other)

@@ -6,7 +6,9 @@ import csv
 import inspect
 import json
 import logging
+import os
 import sys
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import click
 
 from treeprov import api, registry
 from treeprov.cli.common import supervised, with_options
+from treeprov.languages import language_of_file
 from treeprov.results import Result
 from treeprov.text import spreadsheet_text
 
@@ -46,6 +49,7 @@ def task_command(task: str) -> click.Command:
             raise click.UsageError("Choose one of --json and --csv.")
         if not data and text is None and file is None:
             raise click.UsageError("Name the data, and give a query with -q or -f.")
+        _refuse_a_misplaced_query(data, text, file)
         if quiet:
             logging.getLogger("treeprov").setLevel(logging.WARNING)
         with supervised(bar=not quiet) as clock:
@@ -58,15 +62,25 @@ def task_command(task: str) -> click.Command:
     return command
 
 
+def _refuse_a_misplaced_query(data: tuple[str, ...], text: str | None, file: str | None) -> None:
+    if text is not None and language_of_file(text) and os.path.isfile(text):
+        raise click.UsageError(f"{text} is a file. Give it with -f; -q takes the query itself.")
+    if text is None and file is None:
+        for word in data:
+            if "(" in word and not any(map(os.path.exists, (word, word.partition("=")[2]))):
+                raise click.UsageError(f"{word} is no file. If it is the query, put -q before it.")
+
+
 def _print(result: Result, as_json: bool, as_csv: bool) -> None:
     if as_json:
         print(json.dumps(result.as_json(), ensure_ascii=False))
     elif as_csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        for number, row in enumerate(result.rows()):
-            if not number:
-                writer.writerow(map(_cell, row))
-            writer.writerow(map(_cell, row.values()))
+        rows = iter(result.rows())
+        first = next(rows, None)
+        writer.writerow(map(_cell, first or result.columns or ["answer"]))
+        if first is not None:
+            writer.writerows(map(_cell, row.values()) for row in chain([first], rows))
     else:
         printed = False
         for line in result.lines():
