@@ -67,6 +67,13 @@ def test_a_query_file_given_as_text_is_noticed(treeprov, tmp_path):
     assert status == 2 and "Give it with -f" in errors
 
 
+def test_a_path_with_brackets_is_not_taken_for_a_query(treeprov, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "model (1).pl").write_text("0.5::a. query(a).")
+    status, output, _ = treeprov("probability", "~/model (1).pl")
+    assert status == 0 and "0.5" in output
+
+
 def test_plugins_and_demo(treeprov):
     kinds = json.loads(treeprov("plugins", "--json")[1])
     assert list(kinds) == ["semirings", "frontends", "readers", "backends"]

@@ -67,7 +67,8 @@ def _refuse_a_misplaced_query(data: tuple[str, ...], text: str | None, file: str
         raise click.UsageError(f"{text} is a file. Give it with -f; -q takes the query itself.")
     if text is None and file is None:
         for word in data:
-            if "(" in word and not any(map(os.path.exists, (word, word.partition("=")[2]))):
+            paths = map(os.path.expanduser, (word, word.partition("=")[2]))
+            if "(" in word and not any(map(os.path.exists, paths)):
                 raise click.UsageError(f"{word} is no file. If it is the query, put -q before it.")
 
 
