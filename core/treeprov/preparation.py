@@ -106,7 +106,7 @@ def _resumed(compiled: Any, reading: dict[str, Any]) -> Job:
         changes = [name for name, value in reading.items() if _is_set(value)]
         job = job.over(load(job.instance, **reading) if changes else job.instance)
     if job.query is None and not any(map(job.has_circuit, Purpose)):
-        raise _too_late(changes)
+        raise _too_late(job, changes)
     return job
 
 
@@ -118,10 +118,11 @@ def _refuse_what_is_settled(job: Job, options: Mapping[str, Any]) -> None:
     elif job.settings.fixed_domain != (options["domain"] == "fixed"):
         names += ["domain"]
     if given := [name for name in names if options[name] is not None]:
-        raise _too_late(given, "this saved circuit" if job.query is None else "a prepared query")
+        raise _too_late(job, given)
 
 
-def _too_late(names: Sequence[str], what: str = "this saved circuit") -> InputError:
+def _too_late(job: Job, names: Sequence[str]) -> InputError:
+    what = "this saved circuit" if job.query is None else "a prepared query"
     flags = " with ".join(f"--{name.replace('_', '-')}" for name in names)
     return InputError(
         f"{what} cannot take {flags}. Leave that out, or start from the data and the query."

@@ -137,6 +137,7 @@ class _Compiler:
         if isinstance(formula, And | Or):
             combine = np.bitwise_and if isinstance(formula, And) else np.bitwise_or
 
+            # `reduce` would hold every part's array or, on a generator, limit nesting in 3.12.
             def combined(facts: Ints) -> Ints:
                 value = parts[0](facts)
                 for part in parts[1:]:
